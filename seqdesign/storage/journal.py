@@ -15,7 +15,7 @@ from seqdesign.storage.files import sync_folder
 Record: TypeAlias = dict[str, Any]
 
 FORMAT = "seqdesign journal"
-VERSION = 1
+VERSION = 2
 
 
 class Journal(Protocol):
@@ -45,10 +45,12 @@ class FileJournal:
     def _rewind(self) -> None:
         self._offset = 0  # the end of the last whole record
         self._lines = 0
+        self._version = 0  # that of the latest header
         self._last = b""  # what lies just before the offset; if that changes, it is not the same journal
 
     def append(self, records: Sequence[Record]) -> None:
-        header = [] if self._offset else [{"format": FORMAT, "version": VERSION}]
+        # An older journal gets a further header, at which an older seqdesign stops instead of misreading the rest.
+        header = [] if self._version == VERSION else [{"format": FORMAT, "version": VERSION}]
         lines = [_encode(record) for record in (*header, *records)]
         text = b"".join(lines) if not self._offset or self._last.endswith(b"\n") else b"".join([b"\n", *lines])
         try:
@@ -60,6 +62,7 @@ class FileJournal:
                 "Every earlier record is safe. Make room or restore access, and run the campaign again.",
             ) from error
         self._offset, self._lines, self._last = self._offset + len(text), self._lines + len(lines), lines[-1]
+        self._version = VERSION
 
     def _write(self, text: bytes) -> None:
         with self.path.open("ab", buffering=0) as file:
@@ -119,6 +122,7 @@ class FileJournal:
                 f"{self.path} has format version {header['version']}, and this seqdesign reads up to {VERSION}. "
                 "Upgrade seqdesign."
             )
+        self._version = header["version"]
 
 
 def _encode(record: Record) -> bytes:

@@ -41,7 +41,7 @@ def test_a_reader_gets_only_what_is_new_unless_the_file_was_replaced(tmp_path):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [(b'"id": 1', b'"id" 1', "line 3"), (b'"version": 1', b'"version": 2', "Upgrade"), (b"seqd", b"x", "not a camp")],
+    [(b'"id": 1', b'"id" 1', "line 3"), (b'"version": 2', b'"version": 3', "Upgrade"), (b"seqd", b"x", "not a camp")],
 )
 def test_damage_or_a_later_version_is_reported_not_skipped(tmp_path, old, new, message):
     path = tmp_path / "journal.jsonl"
