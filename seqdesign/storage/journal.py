@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
-from seqdesign.storage.files import sync_folder
+from seqdesign.storage.files import sync_file, sync_folder
 
 Record: TypeAlias = dict[str, Any]
 
@@ -72,7 +72,7 @@ class FileJournal:
                 rest = memoryview(text)
                 while rest:
                     rest = rest[file.write(rest) :]
-                os.fsync(file.fileno())
+                sync_file(file.fileno())
             except OSError:
                 with contextlib.suppress(OSError):
                     file.truncate(self._offset)

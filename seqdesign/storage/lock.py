@@ -14,7 +14,7 @@ from typing import Any
 
 from seqdesign.exceptions import CampaignLockedError
 from seqdesign.running.processes import identify, is_alive, is_local
-from seqdesign.storage.files import read_json, write_json
+from seqdesign.storage.files import read_json, remove, write_json
 
 PATIENCE = 120.0
 """Seconds to wait for another process's `ask` or `tell`, as when the jobs of an array all report at once."""
@@ -40,6 +40,8 @@ class FileLock:
                 os.close(descriptor)
                 return False
             self.enforced = False
+            os.close(descriptor)  # Windows could not delete or move the file while it is open
+            return True
         self.descriptor = descriptor
         _held.add(self)
         return True
@@ -83,8 +85,7 @@ class WriterLock:
                     write_json(self._note, identify() | {"lasting": lasting}, durable=False)
                 yield
             finally:
-                with contextlib.suppress(OSError):
-                    self._note.unlink()
+                remove(self._note)
         finally:
             lock.release()
 
