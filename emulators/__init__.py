@@ -10,44 +10,44 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from emulators.additive import AGLGP, FSA, PIC, LocalGP, ReducedRankGP
     from emulators.archive import load
-    from emulators.auto import AutoGP
-    from emulators.blind import BlindKriging
     from emulators.catalogue import create, names
-    from emulators.composite import CompositeGP
     from emulators.diagnostics import Diagnostics, diagnose
     from emulators.emulator import Emulator
     from emulators.foreign import wrap
     from emulators.inputs import Input
-    from emulators.latent import LatentGP
-    from emulators.limit import LimitKriging
-    from emulators.stationary import StationaryGP
-    from emulators.stochastic import StochasticKriging
+    from emulators.models.additive import AGLGP, FSA, PIC, LocalGP, ReducedRankGP
+    from emulators.models.auto import AutoGP
+    from emulators.models.blind import BlindKriging
+    from emulators.models.composite import CompositeGP
+    from emulators.models.latent import LatentGP
+    from emulators.models.limit import LimitKriging
+    from emulators.models.stationary import StationaryGP
+    from emulators.models.stochastic import StochasticKriging
+    from emulators.models.treed import TreedGP
+    from emulators.models.universal import UniversalKriging
+    from emulators.models.warped import WarpedGP
     from emulators.threads import limit_threads
-    from emulators.treed import TreedGP
-    from emulators.universal import UniversalKriging
-    from emulators.warped import WarpedGP
 
 _HOMES = {
-    "additive": ("AGLGP", "FSA", "LocalGP", "PIC", "ReducedRankGP"),
+    "models.additive": ("AGLGP", "FSA", "LocalGP", "PIC", "ReducedRankGP"),
     "archive": ("load",),
-    "auto": ("AutoGP",),
-    "blind": ("BlindKriging",),
+    "models.auto": ("AutoGP",),
+    "models.blind": ("BlindKriging",),
     "catalogue": ("create", "names"),
-    "composite": ("CompositeGP",),
+    "models.composite": ("CompositeGP",),
     "diagnostics": ("Diagnostics", "diagnose"),
     "emulator": ("Emulator",),
     "foreign": ("wrap",),
     "inputs": ("Input",),
-    "latent": ("LatentGP",),
-    "limit": ("LimitKriging",),
-    "stationary": ("StationaryGP",),
-    "stochastic": ("StochasticKriging",),
+    "models.latent": ("LatentGP",),
+    "models.limit": ("LimitKriging",),
+    "models.stationary": ("StationaryGP",),
+    "models.stochastic": ("StochasticKriging",),
     "threads": ("limit_threads",),
-    "treed": ("TreedGP",),
-    "universal": ("UniversalKriging",),
-    "warped": ("WarpedGP",),
+    "models.treed": ("TreedGP",),
+    "models.universal": ("UniversalKriging",),
+    "models.warped": ("WarpedGP",),
 }
 
 __all__ = [

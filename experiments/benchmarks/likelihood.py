@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 import emulators
-from emulators.latent.nested import outer_likelihood
+from emulators.models.latent.nested import outer_likelihood
 from experiments.benchmarks.figures import Figure
 
 

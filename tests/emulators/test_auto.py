@@ -5,10 +5,10 @@ from scipy import integrate, stats
 from scipy.stats import qmc
 
 from emulators import AutoGP, StationaryGP
-from emulators.auto.evidence import Evidence, _ranked_probability
-from emulators.auto.members import learned_from
-from emulators.deep import DeepGP
-from emulators.deep.process import whitened_likelihood
+from emulators.models.auto.evidence import Evidence, _ranked_probability
+from emulators.models.auto.members import learned_from
+from emulators.models.deep import DeepGP
+from emulators.models.deep.process import whitened_likelihood
 from emulators.runs import Runs
 from tests.emulators.kriging import plain
 
@@ -127,7 +127,7 @@ def test_a_large_table_hands_over_to_aglgp_and_it_says_so(caplog):
 
 def test_beyond_the_sites_that_it_learns_from_it_still_uses_them_all(monkeypatch):
     for module in ("members", "model"):
-        monkeypatch.setattr(f"emulators.auto.{module}.LEARNED_SITES", 30)
+        monkeypatch.setattr(f"emulators.models.auto.{module}.LEARNED_SITES", 30)
     model = AutoGP(effort=0.25, noisy=False).fit(X[:30], step(X[:30]))
     for rows in (slice(30, 36), slice(36, 44)):
         model.update(X[rows], step(X[rows]))

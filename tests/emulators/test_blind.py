@@ -10,9 +10,9 @@ from scipy.stats import qmc
 
 import emulators
 from emulators import Input
-from emulators.blind import effects, prior_variances, select_terms
 from emulators.kriging.correlation import SQUARED_EXPONENTIAL
 from emulators.kriging.lengths import Lengths
+from emulators.models.blind import effects, prior_variances, select_terms
 from emulators.runs import Runs
 
 LEVELS = np.array([[0.0], [0.5], [1.0]])

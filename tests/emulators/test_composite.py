@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
 import emulators
-from emulators.composite.fitting import Search
+from emulators.models.composite.fitting import Search
 from emulators.runs import collapse
 
 REFERENCES = {

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from emulators import LatentGP
-from emulators.latent import nested, particles
+from emulators.models.latent import nested, particles
 from tests.emulators.kriging import plain
 
 pytestmark = pytest.mark.xdist_group("latent")

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 import emulators
 from emulators.kriging.correlation import MATERN32, SQUARED_EXPONENTIAL
 from emulators.kriging.lengths import Lengths
-from emulators.limit import Limit
+from emulators.models.limit import Limit
 from emulators.runs import Runs
 
 

@@ -6,8 +6,8 @@ from scipy.optimize import approx_fprime
 
 import emulators
 from emulators.kriging.correlation import MATERN52
-from emulators.stochastic.cells import subdivide
-from emulators.stochastic.weighted import SiteNoise, Weighted
+from emulators.models.stochastic.cells import subdivide
+from emulators.models.stochastic.weighted import SiteNoise, Weighted
 
 GRID = np.linspace(0.05, 0.95, 50)[:, None]
 

@@ -10,11 +10,11 @@ from scipy.spatial.distance import cdist
 import emulators
 from emulators import Input
 from emulators.kriging.correlation import SQUARED_EXPONENTIAL
+from emulators.models.treed.leaves import NUGGET, VARIANCE_PRIOR, Leaves, leaf_likelihood
+from emulators.models.treed.partitioned import Partitioned
+from emulators.models.treed.sampler import advance
+from emulators.models.treed.tree import CUT, INPUT, LEAF, PARAMETERS, PRECISION, TreePrior
 from emulators.runs import Runs, collapse
-from emulators.treed.leaves import NUGGET, VARIANCE_PRIOR, Leaves, leaf_likelihood
-from emulators.treed.partitioned import Partitioned
-from emulators.treed.sampler import advance
-from emulators.treed.tree import CUT, INPUT, LEAF, PARAMETERS, PRECISION, TreePrior
 
 
 def every_tree(ranks, box, min_leaf, a, b, depth=0):

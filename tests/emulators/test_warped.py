@@ -9,9 +9,9 @@ import emulators
 from emulators import Input
 from emulators.kriging.correlation import MATERN52
 from emulators.kriging.trends import linear
+from emulators.models.warped.densities import Warp
+from emulators.models.warped.fitting import Problem, Stage, fit_densities
 from emulators.runs import collapse
-from emulators.warped.densities import Warp
-from emulators.warped.fitting import Problem, Stage, fit_densities
 
 
 def xiong(x):

@@ -8,16 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emulators
-from emulators.additive import likelihood as likelihood_module
-from emulators.additive.conditional import Conditional
-from emulators.additive.covariance import wendland
-from emulators.additive.estimation import Estimate
-from emulators.additive.factor import Chain
-from emulators.additive.likelihood import Likelihood
-from emulators.additive.regions import Regions, divide
 from emulators.kriging.correlation import MATERN52
+from emulators.models.additive import likelihood as likelihood_module
+from emulators.models.additive.conditional import Conditional
+from emulators.models.additive.covariance import wendland
+from emulators.models.additive.estimation import Estimate
+from emulators.models.additive.factor import Chain
+from emulators.models.additive.likelihood import Likelihood
+from emulators.models.additive.regions import Regions, divide
+from emulators.models.stochastic.noise import NoiseShape
 from emulators.runs import Runs
-from emulators.stochastic.noise import NoiseShape
 
 NAMES = ["aglgp", "local", "reduced-rank", "pic", "fsa"]
 SHAPE = NoiseShape(np.array([[0.2, 0.3]]), np.array([0.5, 0.5]), np.array([1.5]), 0.0)

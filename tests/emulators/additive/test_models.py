@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from sklearn.svm import SVC
 
 import emulators
-from emulators.additive.inducing import contour_centres
-from emulators.additive.regions import Regions, divide, widest_margin
+from emulators.models.additive.inducing import contour_centres
+from emulators.models.additive.regions import Regions, divide, widest_margin
 from emulators.runs import Runs
 from experiments.studies import meng_ng
 from seqdesign import problems

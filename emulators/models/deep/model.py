@@ -1,0 +1,125 @@
+"""`DeepGP`: its priors, and its population of chains."""
+
+import numpy as np
+
+from emulators.arrays import Matrix, Vector
+from emulators.emulator import Bounds, Emulator, State
+from emulators.kriging.conditional import Kriging
+from emulators.kriging.mixture import Mixture
+from emulators.kriging.resampling import normalised, resample
+from emulators.kriging.trends import constant, data_rows
+from emulators.models.deep import network
+from emulators.models.deep.process import DeepCovariance, Model, advance, whitened_likelihood
+from emulators.runs import Runs
+from emulators.threads import parallel_map
+
+_UNITS = 8
+_NUGGET = 1e-9
+_LEAPS = 15
+_ANNEALING = np.append(np.geomspace(1e-2, _NUGGET, 20), np.full(20, _NUGGET))  # the nugget of each first trajectory
+_SWEEPS = 2  # trajectories for each new run
+_RESTART = 4  # runs between fresh chains
+
+
+class DeepGP(Emulator):
+    """chains: how many samples carry the posterior. amplitude: whether the variance may change over the space."""
+
+    name = "deep"
+    _most_sites = 2_000
+
+    def __init__(
+        self,
+        *,
+        chains: int = 8,
+        amplitude: bool = True,
+        bounds: Bounds = None,
+        noisy: bool = False,
+        seed: int | None = 0,
+    ) -> None:
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        self.chains, self.amplitude = chains, amplitude
+
+    def _prior(self, width: int) -> Matrix:
+        """(mean, sd) of each parameter. Saved fits hold positions relative to these, so they are part of the format."""
+        reach = np.sqrt(width / 2)  # how distances grow with the number of inputs
+        scalars = np.empty((network.SCALARS, 2))
+        scalars[network.RATE] = -np.log(reach), 1.0
+        scalars[network.WARP] = -1.5, 1.0
+        scalars[network.STRETCH] = -0.5, 1.0
+        scalars[network.SWELL] = (-1.0, 1.0) if self.amplitude else (-30.0, 0.0)
+        scalars[network.GAIN] = 1.0 - np.log(reach), 0.5
+        scalars[network.ROUGH] = -5.0, 3.5
+        scalars[network.FINE] = 1.25, 1.75
+        scalars[network.NOISE] = -7.0, 4.0
+        sds = [1.2, 0.7, 0.7, 0.4 * reach, 1.0, np.sqrt(2 / _UNITS)]  # of the blocks of `network.split`
+        blocks = np.repeat(sds, [width, width, _UNITS, _UNITS, _UNITS * width, (width + 2) * _UNITS])
+        return np.vstack([scalars, np.column_stack([0 * blocks, blocks])])
+
+    def _model(self, runs: Runs) -> Model:
+        mean, sd = self._prior(runs.sites.shape[1]).T.copy()
+        columns, rows = np.ascontiguousarray(runs.sites.T - 0.5), data_rows(constant, runs.sites, runs.outputs)
+        counts = np.ascontiguousarray(runs.counts)
+        return Model(columns, rows, counts, runs.repeats, float(runs.scatter.sum()), bool(runs.noisy), mean, sd)
+
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+        """Each chain settles in a mode of its own, and some are poor. The likelihood itself would leave one chain with
+        all the weight, so a small power of it is used, and a smaller one as the runs sharpen it.
+        """
+        model = self._model(runs)
+        state = _anneal(model, self.chains, rng)
+        return state | {"log_weights": _likelihoods(model, state) * 1.8 / max(len(runs.sites), 60)}
+
+    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+        """Resample and move the chains, as particle learning does, and now and then start one afresh.
+
+        The posterior has many modes, and a chain stays in its own. Full weights would soon leave a single mode, sure of
+        itself and wrong, so they are tempered; and a fresh chain can find a mode that only the later runs reveal.
+        """
+        model, new = self._model(runs), len(runs.sites) - known
+        gains = _likelihoods(model, state) - _likelihoods(self._model(runs.subset(slice(known))), state)
+        chosen = resample(state["log_weights"] + 0.5 * gains, self.chains, rng)[0]
+        nuggets = np.full(_SWEEPS * min(max(new, 1), 10), _NUGGET)
+        state = _move(model, {key: values[chosen] for key, values in state.items()}, nuggets, rng)
+        period = _RESTART if self.chains > 2 else 4 * _RESTART
+        if self.chains > 1 and len(runs.sites) // period > known // period:
+            worst = _likelihoods(model, state).argmin()
+            for key, values in _anneal(model, 1, rng).items():
+                state[key][worst] = values[0]
+        return state | {"log_weights": np.zeros(self.chains)}
+
+    def _posterior(self, state: State, runs: Runs) -> Mixture:
+        model = self._model(runs)
+
+        def component(white: Vector) -> Kriging:
+            values = model.mean + model.sd * white
+            covariance = DeepCovariance(values, model.columns)
+            features, noise = covariance.features(runs.sites), np.exp(values[network.NOISE]) * model.noisy
+            diagonal = _NUGGET * covariance.diagonal(features) + noise / runs.counts
+            return Kriging(
+                covariance, constant, runs, nugget=0, noise=noise, site_noise=diagonal, prior=(0, 0), features=features
+            )
+
+        weights = normalised(state["log_weights"])
+        return Mixture([component(white) for white in state["white"]], runs, weights)
+
+
+def _anneal(model: Model, count: int, rng: np.random.Generator) -> State:
+    """Independent chains, which start near the priors' middle and feel the runs more as the nugget falls."""
+    white = 0.5 * rng.standard_normal((count, len(model.mean)))
+    return _move(
+        model, {"white": white, "curvature": np.ones(white.shape), "steps": np.full(count, 0.1)}, _ANNEALING, rng
+    )
+
+
+def _likelihoods(model: Model, state: State) -> Vector:
+    return np.array([whitened_likelihood(white, (model, _NUGGET))[0] for white in state["white"]])
+
+
+def _move(model: Model, state: State, nuggets: Vector, rng: np.random.Generator) -> State:
+    curvature, streams = state["curvature"].copy(), rng.spawn(len(state["steps"]))
+
+    def one(k: int) -> tuple[Vector, float]:
+        return advance(model, state["white"][k], curvature[k], state["steps"][k], nuggets, _LEAPS, streams[k])
+
+    white, steps = zip(*parallel_map(one, range(len(streams))), strict=True)
+    return {"white": np.array(white), "curvature": curvature, "steps": np.array(steps)}

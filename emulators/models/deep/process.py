@@ -1,0 +1,140 @@
+"""The process on the network's features: its covariance, its likelihood, and a chain over its parameters.
+
+k(x, x′) = a(x) a(x′) [(1 − w) exp(−r²) + w Matérn₃⸝₂(c r²)], where r is the distance between the features
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emulators.arrays import Matrix, Vector
+from emulators.kriging.correlation import (
+    MATERN32,
+    SQUARED_EXPONENTIAL,
+    correlate_with_slopes,
+    cross_correlation,
+    feature_gradient,
+    pair_distances,
+)
+from emulators.kriging.hamiltonian import hamiltonian_move
+from emulators.kriging.likelihood import Marginal, pair_likelihood, with_replicates
+from emulators.kriging.linalg import dot
+from emulators.kriging.native import compiled
+from emulators.models.deep.network import FINE, NOISE, ROUGH, backward_pass, forward_pass
+
+
+class Model(NamedTuple):
+    """The runs, and independent normal priors on the network's parameters."""
+
+    columns: Matrix  # the sites less ½, (inputs, sites)
+    rows: Matrix  # the trend's terms, then the outputs
+    counts: Vector
+    repeats: int
+    scatter: float
+    noisy: bool
+    mean: Vector
+    sd: Vector
+
+
+class DeepCovariance:
+    """Amplitudes are relative to their geometric mean over the sites, as σ² sets the overall size."""
+
+    def __init__(self, values: Vector, columns: Matrix) -> None:
+        self.values, self.level = values, forward_pass(values, columns)[0][-1].mean()
+
+    def features(self, points: Matrix) -> Matrix:
+        features = forward_pass(self.values, np.ascontiguousarray(points.T - 0.5))[0]
+        features[-1] = np.exp(features[-1] - self.level)
+        return features
+
+    def between(self, features: Matrix, others: Matrix) -> Matrix:
+        root = np.exp(self.values[FINE] / 2)
+        smooth = cross_correlation(SQUARED_EXPONENTIAL, features[:-1], others[:-1])
+        rough = cross_correlation(MATERN32, root * features[:-1], root * others[:-1])
+        _blend(smooth, rough, _share(self.values), features[-1], others[-1])
+        return smooth
+
+    def diagonal(self, features: Matrix) -> Vector:
+        return features[-1] ** 2
+
+
+@compiled
+def _share(values: Vector) -> float:
+    return 1.0 / (1.0 + np.exp(-values[ROUGH]))
+
+
+@compiled
+def _blend(smooth: Matrix, rough: Matrix, share: float, amplitudes: Vector, others: Vector) -> None:
+    for i in range(len(amplitudes)):
+        row, local, own = smooth[i], rough[i], amplitudes[i]
+        for j in range(len(others)):
+            row[j] = own * others[j] * (row[j] + share * (local[j] - row[j]))
+
+
+@compiled
+def whitened_likelihood(white: Vector, given: tuple[Model, float]) -> tuple[float, Vector]:
+    """The log likelihood and its gradient, at parameters `white` prior sds from their means. given: model, nugget."""
+    model, nugget = given
+    values, n = model.mean.copy(), len(model.counts)
+    for i in range(len(values)):
+        values[i] += model.sd[i] * white[i]
+    layers = forward_pass(values, model.columns)
+    places, swells = layers[0][:-1], layers[0][-1]
+    share, fine, noise = _share(values), np.exp(values[FINE]), np.exp(values[NOISE]) if model.noisy else 0.0
+
+    pairs = pair_distances(SQUARED_EXPONENTIAL, places)
+    distances, rough = pairs.copy(), pairs.copy()
+    for i in range(len(rough)):
+        rough[i] *= fine
+    slopes, rough_slopes = correlate_with_slopes(SQUARED_EXPONENTIAL, pairs), correlate_with_slopes(MATERN32, rough)
+    for i in range(len(pairs)):
+        rough[i] -= pairs[i]
+        pairs[i] += share * rough[i]
+
+    # Dividing the data by the amplitudes leaves a correlation matrix. Their logs sum to zero, so there is no Jacobian.
+    ones, rows, diagonal = np.full(n, 1.0), model.rows.copy(), np.empty(n)
+    level = dot(swells, ones) / n
+    for i in range(n):
+        shrink = np.exp(level - swells[i])
+        diagonal[i] = nugget + noise * shrink**2 / model.counts[i]
+        for k in range(len(rows)):
+            rows[k, i] *= shrink
+    marginal, extra = with_replicates(Marginal(0.0, 0.0, True), noise, model.repeats, model.scatter)
+    value, precision, by_pair, by_diagonal, by_swell = pair_likelihood(pairs, diagonal, rows, marginal)
+
+    by_noise = 0.5 * (precision * model.scatter / noise - model.repeats) if model.noisy else 0.0
+    for i in range(n):
+        by_noise += by_diagonal[i] * (diagonal[i] - nugget)
+        by_swell[i] -= 2.0 * by_diagonal[i] * (diagonal[i] - nugget)
+    level = dot(by_swell, ones) / n
+    for i in range(n):
+        by_swell[i] -= level
+    for i in range(len(pairs)):
+        rough_slopes[i] *= share * fine * by_pair[i]
+        slopes[i] = (1.0 - share) * slopes[i] * by_pair[i] + rough_slopes[i]
+    gradient = backward_pass(values, model.columns, layers, feature_gradient(MATERN32, places, slopes), by_swell)
+    gradient[ROUGH], gradient[FINE] = share * (1.0 - share) * dot(by_pair, rough), dot(rough_slopes, distances)
+    gradient[NOISE] = by_noise
+    for i in range(len(gradient)):
+        gradient[i] *= model.sd[i]
+    return value + extra, gradient
+
+
+@compiled
+def advance(
+    model: Model, white: Vector, curvature: Vector, step: float, nuggets: Vector, leaps: int, rng: np.random.Generator
+) -> tuple[Vector, float]:
+    """One trajectory for each of `nuggets`: the chain's new position and step size. `curvature` is updated.
+
+    A coordinate's mean squared gradient estimates the posterior's curvature along it, and sets its share of the step.
+    The tuning never stops, as the posterior moves with each run, so the chain is not exactly stationary.
+    """
+    scales = np.empty(len(white))
+    for nugget in nuggets:
+        slope = whitened_likelihood(white, (model, nugget))[1]
+        for i in range(len(white)):
+            curvature[i] += 0.15 * (min(slope[i] ** 2, 30.0 * (curvature[i] + 1.0)) - curvature[i])
+            scales[i] = 1.0 / np.sqrt(1.0 + curvature[i])
+        white, chance = hamiltonian_move(whitened_likelihood, (model, nugget), white, scales, step, leaps, rng)
+        step = min(0.8, step * np.exp(0.6 * (chance - 0.7)))
+    return white, step
