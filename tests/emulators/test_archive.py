@@ -9,6 +9,7 @@ import emulators
 from emulators import Input
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "emulators-1"
+VARIANTS = json.loads((SAMPLES / "variants.json").read_text())
 
 
 @pytest.fixture
@@ -60,3 +61,10 @@ def test_a_file_of_format_1_opens_and_predicts_as_it_did(name):
     expected = json.loads((SAMPLES / "predictions.json").read_text())
     model = emulators.load(SAMPLES / f"{name}.npz")
     assert_allclose(model.predict(expected["points"], return_std=True), expected[name], rtol=1e-3, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_a_file_of_format_1_with_updates_noise_or_choices_predicts_as_it_did(name):
+    model, expected = emulators.load(SAMPLES / f"{name}.npz"), VARIANTS[name]
+    assert_allclose(model.predict(expected["points"], True, noise=True), expected["predictions"], rtol=1e-3, atol=1e-5)
+    assert model.rmse_estimate() == pytest.approx(expected["rmse_estimate"], rel=1e-3)
