@@ -1,8 +1,10 @@
-"""Everything that leans on numba's internals: the compile decorator, cacheable calls into LAPACK, and intrinsics."""
+"""The bridge to numba: the compile decorator, cacheable calls into LAPACK, and intrinsics."""
 
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,6 +14,8 @@ from numba import types
 from numba.core import cgutils, event
 from numba.extending import get_cython_function_address
 
+from emulators.kriging.cache import KernelCache, report_unsaved
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Its own type does not allow for the hidden first argument.
@@ -19,7 +23,7 @@ intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 
 _LANES = ir.VectorType(ir.DoubleType(), 8)
 
-_sources: dict[str, set[str]] = {}  # for each module with kernels, the files whose code they may hold
+_cached: dict[Any, bool] = {}  # for each kernel, whether it found a folder for its cache
 
 
 def compiled(function: Function) -> Function:
@@ -39,29 +43,30 @@ def inlined(function: Function) -> Function:
 def _compile(function: Function, inline: str) -> Function:
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}}
     kernel = cast(Any, numba.njit)(inline=inline, **options)(function)
-    files = _sources.setdefault(function.__module__, {__file__, function.__code__.co_filename})
-    for value in function.__globals__.values():
-        if isinstance(value, numba.core.dispatcher.Dispatcher):
-            files |= _sources.get(value.py_func.__module__, set())
-    try:
-        kernel.enable_caching()
-        # numba stamps a cache with the kernel's own file alone, and would miss an edit to a callee in another.
-        stamps = sorted((stat.st_mtime, stat.st_size) for stat in (Path(file).stat() for file in files))
-        kernel._cache._cache_file._source_stamp = tuple(stamps)
-    except (RuntimeError, OSError, AttributeError):
-        pass  # Nowhere to write, or no source files: compile in each process.
+    _cached[kernel] = False
+    # Without a folder to write to, or without source files, each process compiles.
+    with suppress(RuntimeError, OSError, AttributeError):
+        kernel._cache, _cached[kernel] = KernelCache(kernel, _own_source()), True
     return cast(Function, kernel)
 
 
+@cache
+def _own_source() -> bytes:
+    """This file holds the compiler's options and the intrinsics, so an edit to it outdates every kernel."""
+    return Path(__file__).read_bytes()
+
+
 class _Notice(event.Listener):
-    """Says once why the first use is slow."""
+    """A listener that says once why the first use is slow."""
 
     said = threading.Event()
 
     def on_start(self, event: Any) -> None:
-        if not self.said.is_set() and event.data["dispatcher"].py_func.__module__ in _sources:
+        if not self.said.is_set() and event.data["dispatcher"] in _cached:
             self.said.set()
             print("seqdesign: compiling numerical code for this machine; later uses start at once.", file=sys.stderr)
+            if not _cached[event.data["dispatcher"]]:
+                report_unsaved("no folder is writable")
 
     def on_end(self, event: Any) -> None:
         pass
