@@ -14,6 +14,7 @@ _ALLOWED = {
     "tell": ("pending",),
     "cancel": ("pending",),
     "exclude": ("done", "failed"),
+    "reread": ("done", "failed"),
     "retry": ("failed", "cancelled", "excluded", "pending"),
 }
 _REMEDIES = {

@@ -2,22 +2,24 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 from seqdesign.campaign.amendments import amendment, find_run, told_outcome
 from seqdesign.campaign.arguments import build_setup, check_positive, whole_number
-from seqdesign.campaign.changes import check_change
+from seqdesign.campaign.changes import changed_rules, check_change, check_earlier, input_records
 from seqdesign.campaign.history import POINTS, POINTS_FOR_STOPPING
 from seqdesign.campaign.loop import REASONS, Loop
 from seqdesign.campaign.planner import Planner
+from seqdesign.campaign.rereading import reread_records
 from seqdesign.campaign.results import declared_records, import_records, outcome_records
 from seqdesign.campaign.runs import Run
 from seqdesign.campaign.simulation import Simulation
-from seqdesign.campaign.state import State
+from seqdesign.campaign.state import Entry, State
 from seqdesign.campaign.stopping import Rules, Threshold
 from seqdesign.campaign.view import View
+from seqdesign.names import numbered
 from seqdesign.running.programs import end_survivor, run_folder
 from seqdesign.running.runner import Task
 from seqdesign.running.signals import Terminated
@@ -52,6 +54,7 @@ class Campaign(View):
     outputs: the outputs' names; or, if the simulator names them, those to emulate.
     seed: by default a stored campaign's, or else a random one.
     directory: where every run is recorded, and from where the campaign resumes. Without it, it lives in memory.
+    earlier: for each input that is added to a stored campaign, the value that its runs so far had.
     """
 
     def __init__(
@@ -68,12 +71,14 @@ class Campaign(View):
         outputs: str | Sequence[str] | None = None,
         seed: int | None = None,
         directory: str | os.PathLike[str] | None = None,
+        earlier: Mapping[str, Any] | None = None,
     ) -> None:
         if isinstance(space, Table) and simulator is None:
             space, simulator = None, space
         space = simulator.space if space is None and isinstance(simulator, Table) else Space.of(space)
         simulation = Simulation(simulator, space, outputs)
         self._attach(None if directory is None else Folder(Path(directory).expanduser().absolute()), simulation, None)
+        self._earlier = check_earlier(space, earlier)
         state = self._ledger.refresh()
         setup = build_setup(
             space,
@@ -92,11 +97,11 @@ class Campaign(View):
             self._ledger.folder.create()
         if self._ledger.folder and setup.matches(state.setup):
             setup.store_points(self._ledger.folder)  # in case they were lost
-        if not setup.matches(state.setup) or not set(simulation.outputs) <= set(state.outputs):
+        naming = declared_records(state, simulation.outputs) if simulation.outputs else []
+        renamed = naming and set(simulation.outputs) != set(state.outputs)
+        if not setup.matches(state.setup) or renamed or input_records(setup, state, self._earlier):
             with self._writing():
                 pass
-        elif simulation.outputs:
-            declared_records(state, simulation.outputs)
 
     @classmethod
     def open(
@@ -123,6 +128,7 @@ class Campaign(View):
     def _attach(self, folder: Folder | None, simulation: Simulation | None, given: dict[str, Any] | None) -> None:
         super().__init__(folder, given)
         self._simulation = simulation
+        self._earlier: dict[str, Any] = {}
         self._unsaved: dict[Task, Outcome] = {}
         self._runs_at_opening = len(self._ledger.refresh().entries)
 
@@ -133,15 +139,42 @@ class Campaign(View):
             setup = self._configured()[0]
             declared = self._simulation.outputs if self._simulation else ()
             naming = declared_records(state, declared) if declared else []
-            if not setup.matches(state.setup):
-                check_change(setup, state)
+            widening, changed = input_records(setup, state, self._earlier), not setup.matches(state.setup)
+            if changed:
+                check_change(setup, state, self._earlier)
                 if self._ledger.folder:
                     setup.store_points(self._ledger.folder)
                     if state.setup is None:
                         self._ledger.folder.disown_results()
+            before = state.outputs
+            self._ledger.record(*widening, *naming)
+            if naming and naming[0].get("by_name") and (dropped := [name for name in before if name not in declared]):
+                say(f"No longer emulated: {', '.join(dropped)}. The values stay on record, and return with the name.")
+            added = [name for name in state.outputs if before and name not in before and name in state.added_outputs]
+            if stale := {*added, *changed_rules(setup, state)} & set(state.outputs):
+                self._reread(state, state.having("done", "failed"), stale)
+            # The set-up comes last: until it is recorded, a resume finds the same changes and finishes the job.
+            if changed:
                 self._ledger.record(setup.record)
-            self._ledger.record(*naming)
             yield state
+
+    def _reread(self, state: State, entries: list[Entry], names: set[str]) -> list[Run]:
+        command, folder = self._simulation and self._simulation.command, self._ledger.folder
+        if not command or not folder:
+            for name in sorted(names):
+                if lacking := [entry.id for entry in entries if entry.status == "done" and name not in entry.outputs]:
+                    say(
+                        f'No value of "{name}" is on record for {numbered("run", lacking)}; the other outputs still '
+                        "count. Use reread if a program's folders hold the values, or add if you have them."
+                    )
+            return []
+        failed = {entry.id for entry in entries if entry.status == "failed"}
+        records = reread_records(command, folder.runs, state, entries, names)
+        self._ledger.record(*records)
+        if ids := [record["id"] for record in records]:
+            revived = f" {len(failed.intersection(ids))} had failed, and are now done." * bool(failed.intersection(ids))
+            say(f"Read new values from the folders of {numbered('run', ids)}.{revived}")
+        return [state.entries[run].snapshot() for run in ids]
 
     def _planner(self) -> Planner:
         setup, learner = self._configured()
@@ -258,6 +291,20 @@ class Campaign(View):
             records = amendment(state, chosen, "retry")
             self._ledger.record(*records)
             return [state.entries[record["id"]].snapshot() for record in records]
+
+    def reread(self, ids: Ids | None = None) -> list[Run]:
+        """Read a program's outputs again from its runs' folders, and return the runs that changed. By default, all.
+
+        A resume does this by itself for an output that is new, or whose rule has changed.
+        """
+        if self._simulation is None or self._simulation.command is None or self.directory is None:
+            raise ValueError(
+                "Only a program's runs have folders to read again. Use Campaign(space, Command(...), directory=...)."
+            )
+        with self._writing() as state:
+            chosen: Any = [entry.id for entry in state.having("done", "failed")] if ids is None else ids
+            entries = [state.entries[record["id"]] for record in amendment(state, chosen, "reread")]
+            return self._reread(state, entries, set(state.outputs))
 
     def exclude(self, id: Ids, reason: str = "") -> None:
         """Take a bad result, or several, out of the fit. It stays on record, and in the budget."""

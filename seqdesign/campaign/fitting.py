@@ -37,6 +37,8 @@ def update_output(fit: Fit, X: Rows, y: Vector) -> Fit | None:
     """Add runs to the model, in place. None if it takes a new fit; a stand-in gives way as soon as it can."""
     if fit.model is None or fit.trouble:
         return None
+    if not len(y):
+        return fit
     try:
         fit.model.update(X, y)
         return Fit(_checked(fit.model, X))

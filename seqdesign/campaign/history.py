@@ -102,8 +102,7 @@ def tabulate(rows: Sequence[Record], outputs: Sequence[str]) -> dict[str, NDArra
     table = {"runs": np.array([row["runs"] for row in rows], dtype=int)}
     for name in outputs or ("y",):
         prefix = f"{name}_" if len(outputs) > 1 else ""
-        # By position where a fit was made before the simulator had named its outputs.
-        scores = [row["outputs"].get(name) or list(row["outputs"].values())[outputs.index(name)] for row in rows]
+        scores = [row["outputs"].get(name, {}) for row in rows]
         for measure in MEASURES:
             table[prefix + measure] = np.array([score.get(measure, np.nan) for score in scores], dtype=float)
     return table | {"seconds": np.array([row["seconds"] for row in rows], dtype=float)}

@@ -29,7 +29,7 @@ from seqdesign.storage.journal import Record
 class Stage:
     """The fits after one step: `key` is the recorded fit that they start from, and the runs added since."""
 
-    key: tuple[str | None, tuple[int, ...], tuple[str, ...]]
+    key: tuple[str | None, tuple[int, ...], tuple[str, ...], int]
     fits: dict[str, Fit]
     fresh: bool = False
     seconds: float = 0.0
@@ -54,7 +54,7 @@ class Learner:
     def adopt(self, models: Mapping[str, "emulators.Emulator"]) -> None:
         """Take models that were fitted elsewhere to every finished run, in place of the first fit."""
         state = self._ledger.refresh()
-        key = (None, tuple(self._steps(state)[1]), state.outputs)
+        key = (None, tuple(self._steps(state)[1]), state.outputs, state.revision)
         self._ahead = Stage(key, {name: Fit(models[name]) for name in state.outputs}, fresh=True, lent=True)
 
     def unrecorded_row(self) -> Record | None:
@@ -70,7 +70,7 @@ class Learner:
             token = secrets.token_hex(6)
             self._save(stage, token)
             self._ledger.record({"event": "fit", "fit": token, "fresh": stage.fresh} | row)
-            stage.key = (token, (), state.outputs)
+            stage.key = (token, (), state.outputs, state.revision)
             self._recorded, self._ahead = stage, None
             if self._ledger.folder:  # a reader may still be loading the last but one
                 self._ledger.folder.drop_checkpoints(keep=[fit["fit"] for fit in state.fits[-2:]])
@@ -84,7 +84,7 @@ class Learner:
 
     def _current(self, state: State, *, in_place: bool) -> Stage:
         chain, new = self._steps(state)
-        key = (state.fits[-1]["fit"] if chain else None, tuple(new), state.outputs)
+        key = (state.fits[-1]["fit"] if chain else None, tuple(new), state.outputs, state.revision)
         if chain and not new:
             return self._restore(state)
         if self._ahead is None or self._ahead.key != key:
@@ -111,12 +111,12 @@ class Learner:
         return fits
 
     def _data(self, state: State, name: str, runs: Sequence[int]) -> tuple[Rows, Vector]:
-        entries = [state.entries[run] for run in runs]
+        entries = [state.entries[run] for run in runs if name in state.entries[run].outputs]
         return self._setup.rows(entry.inputs for entry in entries), np.array([entry.outputs[name] for entry in entries])
 
     def _restore(self, state: State) -> Stage:
         """The models of the last recorded fit: those in hand, else its checkpoint, else made again."""
-        key = (state.fits[-1]["fit"], (), state.outputs)
+        key = (state.fits[-1]["fit"], (), state.outputs, state.revision)
         if self._recorded is None or self._recorded.key != key:
             self._recorded = Stage(key, self._load(state) or self._replay(state))
         return self._recorded

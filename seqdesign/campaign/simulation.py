@@ -28,6 +28,7 @@ from seqdesign.storage.folder import Folder
 class Simulation:
     def __init__(self, simulator: Any, space: Space, outputs: str | Sequence[str] | None) -> None:
         self._simulator, self._space = simulator, space
+        self.command = simulator if isinstance(simulator, Command) else None
         self.present = simulator is not None
         self.outputs: tuple[str, ...] = (outputs,) if isinstance(outputs, str) else tuple(outputs or ())
         self.candidates: Rows | None = None

@@ -36,6 +36,7 @@ def build_campaign(plan: Plan, *, to_run: bool = False) -> "sd.Campaign":
         outputs=list(plan.outputs) or None,
         seed=plan.seed,
         directory=plan.directory,
+        earlier=plan.earlier,
     )
 
 

@@ -36,6 +36,7 @@ class Plan:
 
     top: Section
     inputs: dict[str, Variable]
+    earlier: dict[str, Any]
     constraint: Constraint | None
     outputs: dict[str, dict[str, str]]
     simulator: dict[str, Any]
@@ -77,6 +78,7 @@ def read_plan(file: Path) -> Plan:
     return Plan(
         top=top,
         inputs=inputs,
+        earlier=_earlier(top.section("inputs", ""), inputs),
         constraint=_constraint(top, inputs),
         outputs=outputs,
         simulator=simulator,
@@ -114,17 +116,31 @@ def _name(section: Section, name: str) -> str:
     return name
 
 
-def _variable(inputs: Section, name: str) -> Variable:
+def _input(inputs: Section, name: str) -> Section:
     entry = inputs.section(name, '{ low = 0, high = 1 } or { choices = ["a", "b"] }')
     spelt_out = {"min": "Write low.", "max": "Write high.", "type": "Write integer = true, or give choices."}
-    entry.allow(["low", "high", "log", "integer", "choices"], _MISPLACED | spelt_out)
+    return entry.allow(["low", "high", "log", "integer", "choices", "earlier"], _MISPLACED | spelt_out)
+
+
+def _earlier(section: Section, inputs: dict[str, Variable]) -> dict[str, Any]:
+    """For each input that was added midway, the value that the runs before it had."""
+    entries = {name: _input(section, name) for name in inputs}
+    return {
+        name: entry.values["earlier"] if "choices" in entry else entry.number("earlier")
+        for name, entry in entries.items()
+        if "earlier" in entry
+    }
+
+
+def _variable(inputs: Section, name: str) -> Variable:
+    entry = _input(inputs, name)
     low, high, log, integer = entry.number("low"), entry.number("high"), entry.flag("log"), entry.flag("integer")
     choices = entry.values.get("choices")
     if choices is not None and not (isinstance(choices, list) and 0 < len(choices) <= MAX_CHOICES):
         raise entry.wrong("choices", f'a list of up to {MAX_CHOICES:,} values, such as ["slow", "fast"]')
     try:
         if choices is not None:
-            if len(entry.values) > 1:
+            if entry.values.keys() - {"choices", "earlier"}:
                 raise ValueError("It has choices, so it takes no other key.")
             return Choice(choices)
         if low is None or high is None:

@@ -150,6 +150,17 @@ def retry(
     running.retry(file, ids or None)
 
 
+@app.command(epilog=_examples("reread campaign.toml", "reread campaign.toml 7 12"))
+def reread(
+    file: CampaignFile,
+    ids: Annotated[list[int] | None, Argument(metavar="ID", help="By default, every finished run.")] = None,
+) -> None:
+    """Read the outputs again from the runs' folders, after correcting a pattern or adding an output."""
+    from seqdesign.cli import running
+
+    running.reread(file, ids or None)
+
+
 @app.command(epilog=_examples('exclude campaign.toml 17 --reason "mesh too coarse"'))
 def exclude(file: CampaignFile, ids: Ids, reason: Annotated[str, _text_option("TEXT", "Why.")] = "") -> None:
     """Take bad results out of the fit, but keep them on record."""

@@ -30,6 +30,7 @@ def tell(file: Path, path: str, reading: dict[str, Any]) -> None:
     blank = np.full(len(runs), np.nan)
     seconds = table.numbers("seconds", missing=True) if "seconds" in table and "seconds" not in names else blank
     reasons, status, news = _reasons(table, _headers(campaign) or names, y), statuses(table), []
+    fuller = []  # finished runs that gain an output that was added after them
     for row, run in enumerate(runs):
         outputs = None if reasons[row] else dict(zip(names, y[row].tolist(), strict=True))
         if seconds[row] < 0:
@@ -37,7 +38,9 @@ def tell(file: Path, path: str, reading: dict[str, Any]) -> None:
         if outputs is None and (run.status != "pending" or status[row] in _UNFINISHED):
             continue
         if outputs and run.outputs:
-            if np.allclose([run.outputs[name] for name in names], y[row], rtol=1e-5, atol=0):
+            if np.allclose([*run.outputs.values()], [outputs[name] for name in run.outputs], rtol=1e-5, atol=0):
+                if run.status == "done" and len(run.outputs) < len(names):
+                    fuller.append((run.inputs, outputs | run.outputs))
                 continue
             raise TableError(
                 f"{table.where(row)}: run {run.id} already has another result, {run.outputs}. To replace it, exclude "
@@ -45,6 +48,9 @@ def tell(file: Path, path: str, reading: dict[str, Any]) -> None:
             )
         news.append((row, run, outputs))
 
+    if fuller:
+        campaign.add(*map(list, zip(*fuller, strict=True)))
+        say(f"Filled in the outputs that {count(len(fuller), 'run')} lacked.")
     if late := [run.id for _, run, _ in news if run.status != "pending"]:
         campaign.retry(late)  # a result for a run that had been given up is still a result
     for row, run, outputs in news:
@@ -53,7 +59,7 @@ def tell(file: Path, path: str, reading: dict[str, Any]) -> None:
     for row, run in failed[:10]:
         say(f"{table.where(row)}: run {run.id} has failed: {reasons[row]}")
     pending = sum(run.status == "pending" for run in campaign.runs)
-    unchanged = f"; {count(len(runs) - len(news), 'row')} changed nothing" * (len(news) < len(runs))
+    unchanged = f"; {count(idle, 'row')} changed nothing" if (idle := len(runs) - len(news) - len(fuller)) else ""
     say(f"Recorded {len(news) - len(failed)} done and {len(failed)} failed{unchanged}. {pending} still pending.")
 
 

@@ -58,6 +58,17 @@ def retry(file: Path, ids: Sequence[int] | None) -> None:
     say(f"{count(len(runs), 'run')} pending again; {step}." if runs else "There is no run to retry.")
 
 
+def reread(file: Path, ids: Sequence[int] | None) -> None:
+    plan = read_plan(file)
+    if "command" not in plan.simulator:
+        raise ValueError(f"{plan.file} has no command, and only a program's runs have folders to read again.")
+    before = sd.Campaign.open(plan.directory).runs
+    campaign = build_campaign(plan, to_run=True)
+    campaign.reread(ids)
+    if campaign.runs == before:
+        say("No value has changed.")
+
+
 def exclude(file: Path, ids: Sequence[int], reason: str) -> None:
     build_campaign(read_plan(file)).exclude(ids, reason)
     say(f"Excluded {count(len(set(ids)), 'run')}.")
