@@ -56,7 +56,7 @@ class View:
 
     @property
     def y(self) -> NDArray[np.float64]:
-        """Their outputs: (runs,) for one output, else (runs, outputs). NaN where a run lacks one that was added later."""
+        """Their outputs: (runs,) for one output, else (runs, outputs). NaN where a run lacks an added one."""
         state = self._ledger.refresh()
         y = np.array([[entry.outputs.get(name, np.nan) for name in state.outputs] for entry in state.having("done")])
         return y.reshape(-1, len(state.outputs)) if len(state.outputs) > 1 else y.ravel()

@@ -159,3 +159,19 @@ def test_a_first_version_journal_is_only_appended_to_behind_a_new_header(tmp_pat
     assert new.startswith(old) and new.count(b'"format"') == 2
     assert json.loads(new[len(old) :].splitlines()[0]) == {"format": "seqdesign journal", "version": 2}
     assert sd.Campaign.open(tmp_path).runs[: len(runs)] == runs
+
+
+def test_a_first_version_folder_predicts_from_its_checkpoints_and_resumes(tmp_path, monkeypatch):
+    def forces(mach, flap):
+        return {"lift": mach + (0.3 if flap == "out" else 0), "drag": mach**2, "moment": -mach}
+
+    shutil.copytree(SAMPLES / "campaign-1-fitted", tmp_path, dirs_exist_ok=True)
+    expected, stored = json.loads((tmp_path / "expected.json").read_text()), sd.Campaign.open(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.delattr(sd.emulators.Emulator, "fit")
+        assert np.allclose(
+            stored.predict(expected["X"], return_std=True), [expected["mean"], expected["sd"]], atol=1e-6
+        )
+    assert stored.history["drag_rmse_estimate"].tolist() == expected["drag_rmse_estimate"]
+    resumed = make(tmp_path, forces, stored.space, outputs=["lift", "drag", "moment"]).run(9, progress=False)
+    assert resumed.y[:, 2].tolist() == (-resumed.X[:, 0]).tolist() and len(resumed.y) == 9
