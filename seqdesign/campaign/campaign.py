@@ -128,7 +128,7 @@ class Campaign(View):
     def _attach(self, folder: Folder | None, simulation: Simulation | None, given: dict[str, Any] | None) -> None:
         super().__init__(folder, given)
         self._simulation = simulation
-        self._earlier: dict[str, Any] = {}
+        self._earlier = {}
         self._unsaved: dict[Task, Outcome] = {}
         self._runs_at_opening = len(self._ledger.refresh().entries)
 

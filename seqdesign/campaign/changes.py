@@ -18,7 +18,7 @@ def check_earlier(space: Space, earlier: Any) -> dict[str, Any]:
     """The user's `earlier=`, with each value as its input holds it."""
     if not isinstance(earlier, Mapping | None):
         raise TypeError(f"earlier must be a dict such as {{'flap': 0.0}}, not {earlier!r}.")
-    values = {}
+    values: dict[str, Any] = {}
     for name, value in (earlier or {}).items():
         if name not in space.names:
             raise ValueError(f"earlier names {quoted(name)}, which is not an input. {hint(str(name), space.names)}")
