@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from seqdesign.running.leash import INTERRUPTED, Leash
-from seqdesign.running.processes import describe_exit, end_session, python_command, thread_limits
+from seqdesign.running.processes import Family, describe_exit, python_command, thread_limits
 from seqdesign.running.runner import Task
 from seqdesign.running.worker import send
 from seqdesign.simulators.outcome import Outcome, timed_out
@@ -34,13 +34,14 @@ class Child:
     """One worker process, private to whoever holds it."""
 
     def __init__(self, threads: int | None) -> None:
-        self.process = subprocess.Popen(
+        self._family = Family(
             python_command("seqdesign.running.worker"),
+            lasting=False,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | thread_limits(threads),
-            start_new_session=True,
         )
+        self.process = self._family.process
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -76,8 +77,7 @@ class Child:
         assert self.process.stdin
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(patience)
-        end_session(self.process.pid)
-        self.process.wait()
+        self._family.end()
         with contextlib.suppress(OSError):
             self.process.stdin.close()
 

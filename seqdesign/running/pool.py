@@ -1,6 +1,7 @@
 """Keep several runs going: on threads that each mind one child process, or on the user's executor."""
 
 import contextlib
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import Any, Protocol, Self
 from seqdesign.exceptions import SimulatorError
 from seqdesign.running.leash import Leash
 from seqdesign.running.processes import GRACE
+from seqdesign.running.repeats import is_repeat
 from seqdesign.running.runner import Task
 from seqdesign.running.signals import Interrupts
 from seqdesign.simulators.outcome import Outcome, describe_exception
@@ -32,8 +34,6 @@ class PoolRunner:
         self._work, self._scratch = work, scratch
         self._own = ThreadPoolExecutor(workers, thread_name_prefix="seqdesign") if executor is None else None
         self._executor = self._own or executor
-        # Dask would merge calls that look equal.
-        self._options = {"pure": False} if hasattr(executor, "get_executor") else {}
         self._futures: dict[Task, Any] = {}
         self._news = threading.Event()
         self._interrupts = Interrupts()
@@ -63,7 +63,7 @@ class PoolRunner:
 
     def start(self, task: Task, inputs: dict[str, Any]) -> None:
         try:
-            future = self._executor.submit(carry_out, self._work, task, inputs, self._leash, **self._options)
+            future = self._executor.submit(carry_out, self._work, task, inputs, self._leash, os.urandom(16).hex())
         except Exception as error:
             raise SimulatorError(
                 f"The executor takes no more runs ({describe_exception(error)}). The unfinished ones are still "
@@ -82,8 +82,11 @@ class PoolRunner:
         return outcomes
 
 
-def carry_out(work: Callable[..., Outcome], task: Task, inputs: dict[str, Any], leash: Leash) -> Outcome:
+def carry_out(work: Callable[..., Outcome], task: Task, inputs: dict[str, Any], leash: Leash, ticket: str) -> Outcome:
+    """One try at a run. `ticket` sets it apart from the last, for an executor that merges equal calls, as Dask does."""
     try:
+        if is_repeat():
+            return Outcome(error="The executor lost the run: its Dask worker died or was retired.", lost=True)
         return work(task, inputs, leash)
     except KeyboardInterrupt:  # a process pool's workers hear the terminal's Ctrl-C too
         return Outcome(error="The worker was interrupted.", lost=True)

@@ -1,19 +1,24 @@
 """Know a process again later, and end one with everything that it started."""
 
 import contextlib
+import ctypes
 import os
 import signal
 import socket
+import subprocess
 import sys
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import psutil
 
+from seqdesign.running import windows
+
 GRACE = 2.0
-"""Seconds between asking a process to end and killing it, in which a solver can give back its licence."""
+"""Seconds between asking a process to end and killing it, in which a solver can give back its licence.
+Windows has no way to ask, so there the first step kills."""
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -82,27 +87,76 @@ def end(processes: Iterable[psutil.Process], *, grace: float = GRACE) -> None:
             time.sleep(0.01)
 
 
+class Family:
+    """A child process and all that it starts, kept from the terminal's Ctrl-C so that they can be ended in order.
+
+    lasting: they go on if this process dies. Otherwise Windows ends them then; elsewhere the child has to see to it.
+    """
+
+    def __init__(self, command: list[str], *, lasting: bool, **options: Any) -> None:
+        self._job: windows.Job | None = None
+        if sys.platform == "win32":
+            # Closing a console ends its processes, so a lasting child gets a hidden one of its own.
+            options["creationflags"] = windows.NEW_PROCESS_GROUP | (windows.NO_WINDOW if lasting else 0)
+        self.process: subprocess.Popen[bytes] = subprocess.Popen(command, start_new_session=True, **options)
+        if sys.platform == "win32" and not lasting:
+            self._job = windows.Job(self.process.pid)
+
+    def end(self) -> None:
+        members = _processes(self._job.pids()) if self._job else []
+        end_leader(self.process.pid, members)
+        if self._job:
+            self._job.close()
+        self.process.wait()
+
+
+def end_leader(leader: int, members: Iterable[psutil.Process] = ()) -> None:
+    """End the head of a `Family`, and then the rest: in that order, so that it takes their end for no result."""
+    members = [*members, *descendants(leader)]
+    with contextlib.suppress(psutil.Error):
+        members.append(head := psutil.Process(leader))
+        head.terminate()
+    end([*members, *_session(leader)])
+
+
 def end_session(leader: int, *, grace: float = GRACE) -> None:
     """End a child that was started in a session of its own, and all that it started, orphans included."""
-    members = []
-    for pid in psutil.pids():
-        with contextlib.suppress(OSError, psutil.Error):
-            if pid == leader or (hasattr(os, "getsid") and os.getsid(pid) == leader):
-                members.append(psutil.Process(pid))
-    end(members, grace=grace)
+    end(_session(leader), grace=grace)
 
 
-def adopt_orphans() -> None:
-    """On Linux, stay the ancestor of descendants that detach themselves, so that `end` still finds them."""
+def _session(leader: int) -> list[psutil.Process]:
+    pids = []
+    for pid in psutil.pids() if hasattr(os, "getsid") else ():
+        with contextlib.suppress(OSError):
+            if os.getsid(pid) == leader:
+                pids.append(pid)
+    return _processes(pids)
+
+
+def _processes(pids: Iterable[int]) -> list[psutil.Process]:
+    processes = []
+    for pid in pids:
+        with contextlib.suppress(psutil.Error):
+            processes.append(psutil.Process(pid))
+    return processes
+
+
+def adopt_orphans() -> Callable[[], list[psutil.Process]]:
+    """Keep hold of descendants that outlive their parents, on Linux and Windows. Returns a way to list them all."""
+    if sys.platform == "win32":
+        windows.forbid_error_dialogs()
+        job = windows.Job(os.getpid())  # never closed, so that they end with this process, however it ends
+        return lambda: _processes(pid for pid in job.pids() if pid != os.getpid())
     if sys.platform == "linux":
-        import ctypes
-
         set_child_subreaper = 36
         with contextlib.suppress(OSError, AttributeError):
             ctypes.CDLL(None).prctl(set_child_subreaper, 1, 0, 0, 0)
+    return descendants
 
 
 def describe_exit(code: int) -> str:
+    if code in windows.STATUSES:
+        return f"crashed with code 0x{code:X} ({windows.STATUSES[code]})"
     if code >= 0:
         return f"exited with code {code}"
     with contextlib.suppress(ValueError):

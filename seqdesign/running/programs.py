@@ -3,6 +3,7 @@
 Doing this twice is safe, as when a campaign resumes or Dask repeats a lost worker's task: a finished program's
 result is collected, one that still runs is waited for, and only otherwise is the program started. The run's lock
 passes to the supervisor and the program as they start, so there is no moment at which either runs without it.
+Where locks cannot be passed on, as on Windows, the record of the supervisor's process stands in for it.
 """
 
 import contextlib
@@ -15,10 +16,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from seqdesign.running.leash import INTERRUPTED, Leash
-from seqdesign.running.processes import describe_exit, end, end_session, find, python_command, thread_limits
+from seqdesign.running.processes import (
+    Family,
+    describe_exit,
+    end,
+    end_leader,
+    end_session,
+    find,
+    identify,
+    python_command,
+    thread_limits,
+)
 from seqdesign.running.runner import Task
-from seqdesign.running.supervisor import ENDING, ENVIRONMENT, JOB, NOTES, PROCESSES
+from seqdesign.running.supervisor import ENDING, JOB, NOTES, PROCESSES
 from seqdesign.simulators.command import Command
 from seqdesign.simulators.outcome import Outcome, timed_out
 from seqdesign.simulators.readout import STDERR, STDOUT
@@ -33,10 +46,11 @@ def run_folder(root: Path, run: int) -> Path:
 def end_survivor(folder: Path) -> None:
     """End what still runs in a run's folder on this machine."""
     processes = read_json(folder / PROCESSES) or {}
-    if any(map(find, processes.values())):
-        if supervisor := find(processes["supervisor"]):
-            supervisor.terminate()  # first, so that it takes the program's end for no result
-        end(filter(None, map(find, processes.values())))
+    survivors = [process for identity in processes.values() if (process := find(identity))]
+    if survivors and (supervisor := find(processes["supervisor"])):
+        end_leader(supervisor.pid, survivors)
+    elif survivors:
+        end(survivors)
         end_session(processes["supervisor"]["pid"])
 
 
@@ -81,26 +95,7 @@ class ProgramWork:
         timeout = None if self.timeout == math.inf else self.timeout
         job = {"version": 1, "attempt": task.attempt, "inputs": inputs, "command": command}
         write_json(folder / JOB, job | {"stdin": self.command._stdin, "timeout": timeout, "outputs": outputs})
-        inherited = [lock.descriptor] if lock.enforced and lock.descriptor is not None else []
-        with (folder / NOTES / "log.txt").open("wb") as log:
-            supervisor = subprocess.Popen(
-                python_command("seqdesign.running.supervisor", str(folder), *map(str, inherited)),
-                env=os.environ | {ENVIRONMENT: json.dumps(thread_limits(self.threads) | env)},
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                pass_fds=inherited,
-                start_new_session=True,
-            )
-        try:
-            while supervisor.poll() is None and not leash.pulled():
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    supervisor.wait(0.1)
-        finally:
-            if supervisor.poll() != 0:
-                supervisor.terminate()
-                end_session(supervisor.pid)
-                supervisor.wait()
+        _run_supervisor(folder, thread_limits(self.threads) | env, lock, leash)
         ending = read_json(folder / ENDING)
         if ending is None and leash.pulled():
             return INTERRUPTED
@@ -119,7 +114,7 @@ class ProgramWork:
         stale = [name for name, stamp in job["outputs"].items() if stamp and stamp == _stamp(folder / name)]
         if ending.get("timed_out"):
             error = timed_out(job["timeout"])
-        elif ending["code"] not in self.command._ok_exit_codes:
+        elif all((ending["code"] - code) % 2**32 for code in self.command._ok_exit_codes):  # Windows has -1 unsigned
             error = f"The program {describe_exit(ending['code'])}."
         elif stale:
             error = f"An output is missing: {stale[0]} was there before the run, and the program did not write it."
@@ -134,6 +129,28 @@ class ProgramWork:
 
     def close(self) -> None:
         pass
+
+
+def _run_supervisor(folder: Path, env: dict[str, str], lock: FileLock, leash: Leash) -> None:
+    """Start the job that the folder holds, and wait until it ends or the leash is pulled."""
+    inherited = [lock.descriptor] if os.name == "posix" and lock.enforced and lock.descriptor is not None else []
+    command = python_command("seqdesign.running.supervisor", str(folder), *map(str, inherited))
+    with (folder / NOTES / "log.txt").open("wb") as log:
+        family = Family(command, lasting=True, stdin=subprocess.PIPE, stdout=log, stderr=log, pass_fds=inherited)
+    supervisor = family.process
+    assert supervisor.stdin
+    try:
+        with contextlib.suppress(psutil.Error):
+            write_json(folder / PROCESSES, {"supervisor": identify(supervisor.pid)}, durable=False)
+        with contextlib.suppress(OSError), supervisor.stdin as pipe:  # if it has died, its log says why
+            pipe.write(json.dumps(env).encode())
+        while supervisor.poll() is None and not leash.pulled():
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                supervisor.wait(0.1)
+    finally:
+        supervisor.stdin.close()
+        if supervisor.poll() != 0:
+            family.end()
 
 
 def _has_survivor(folder: Path) -> bool:

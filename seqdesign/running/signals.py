@@ -28,7 +28,10 @@ class Interrupts:
         """Take over the signals that still have Python's own handling; an application's handlers stay."""
         if threading.current_thread() is not threading.main_thread():
             return
-        for number, default in ((signal.SIGINT, signal.default_int_handler), (signal.SIGTERM, signal.SIG_DFL)):
+        defaults: dict[int, Any] = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+        if hasattr(signal, "SIGBREAK"):  # Ctrl-Break, the nearest that Windows has to SIGTERM
+            defaults[signal.SIGBREAK] = signal.SIG_DFL
+        for number, default in defaults.items():
             if signal.getsignal(number) == default:
                 self._previous[number] = signal.signal(number, self._handle)
 

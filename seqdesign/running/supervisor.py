@@ -2,6 +2,9 @@
 
 It outlives a campaign that is killed. So it is the one that keeps the time-out, ends whatever the program leaves
 running, and writes down how the program ended, for whoever comes to collect.
+
+It starts nothing until the program's further variables have come on stdin: they may be secret, and so are not in the
+job's file. They are sent once this process is on record, so no program ever runs that a resume could not find.
 """
 
 import contextlib
@@ -17,14 +20,13 @@ from typing import Any
 
 import psutil
 
-from seqdesign.running.processes import adopt_orphans, descendants, end, identify
+from seqdesign.running import windows
+from seqdesign.running.processes import adopt_orphans, end, identify
 from seqdesign.simulators.readout import STDERR, STDOUT
 from seqdesign.storage.files import read_json, write_json
 
 NOTES = ".seqdesign"
 JOB, PROCESSES, ENDING = f"{NOTES}/job.json", f"{NOTES}/processes.json", f"{NOTES}/ending.json"
-ENVIRONMENT = "SEQDESIGN_ENVIRONMENT"
-"""Carries the program's further variables, which may be secret and so are not in the job's file."""
 
 
 def main() -> None:
@@ -32,8 +34,12 @@ def main() -> None:
     told_to_stop: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda received, _: told_to_stop.append(received))
-    adopt_orphans()
-    job = read_json(folder / JOB)
+    descendants = adopt_orphans()
+    try:
+        further = json.load(sys.stdin.buffer)
+    except ValueError:  # the campaign died first
+        return
+    job = read_json(folder / JOB) | {"env": further}
     try:
         ending = _supervise(folder, job, inherited, told_to_stop)
     finally:
@@ -41,20 +47,22 @@ def main() -> None:
         end(descendants(), grace=0)  # whatever they started on their way out
     if ending is not None:
         for name in job["outputs"]:
-            with contextlib.suppress(OSError), (folder / name).open("rb") as file:
+            # Windows syncs only what is open for writing.
+            with contextlib.suppress(OSError), (folder / name).open("r+b" if os.name == "nt" else "rb") as file:
                 os.fsync(file.fileno())
         write_json(folder / ENDING, ending)
 
 
 def _supervise(folder: Path, job: Any, inherited: list[int], told_to_stop: list[int]) -> dict[str, Any] | None:
     """How the program ended, or None if it was interrupted."""
-    write_json(folder / PROCESSES, {"supervisor": identify()}, durable=False)
+    if told_to_stop:
+        return None
     start = time.monotonic()
     try:
         program = _start(folder, job, inherited)
     except (OSError, ValueError) as error:
         return {"unstarted": str(error)}
-    with contextlib.suppress(psutil.Error):
+    with contextlib.suppress(psutil.Error, OSError):
         write_json(folder / PROCESSES, {"supervisor": identify(), "program": identify(program.pid)}, durable=False)
     deadline = start + (job["timeout"] or math.inf)
     while program.poll() is None and not told_to_stop:
@@ -65,21 +73,25 @@ def _supervise(folder: Path, job: Any, inherited: list[int], told_to_stop: list[
     seconds = time.monotonic() - start
     if program.returncode in (-15, 128 + 15, -9, 128 + 9):
         time.sleep(0.3)  # a shutdown or a scheduler signals every process, and this one may be next
+    if program.returncode in windows.SHUTDOWN_STATUSES:
+        return None
     # A program that is told to end may exit with 0 and a half-converged result.
     return None if told_to_stop else {"code": program.returncode, "seconds": seconds}
 
 
 def _start(folder: Path, job: Any, inherited: list[int]) -> subprocess.Popen[bytes]:
-    further = json.loads(os.environ.pop(ENVIRONMENT))
+    command, env = job["command"], os.environ | {"PWD": str(folder)} | job["env"]
+    if sys.platform == "win32":
+        command, env = windows.launch(command, folder, env)
     with (
         (folder / (job["stdin"] or os.devnull)).open("rb") as stdin,
         (folder / STDOUT).open("wb") as stdout,
         (folder / STDERR).open("wb") as stderr,
     ):
         return subprocess.Popen(
-            job["command"],
+            command,
             cwd=folder,
-            env=os.environ | {"PWD": str(folder)} | further,
+            env=env,
             stdin=stdin,
             stdout=stdout,
             stderr=stderr,

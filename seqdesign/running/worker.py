@@ -24,6 +24,8 @@ def main() -> None:
     # What the simulator prints goes to stderr, and it has nothing to read.
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    if sys.platform == "win32":  # stdout was set up for a pipe, in a code page in which printing "μ" may raise
+        sys.stdout = sys.stderr
     with contextlib.suppress(EOFError, BrokenPipeError):
         path, payload = pickle.load(requests)
         sys.path[:] = path
@@ -43,7 +45,8 @@ def main() -> None:
 def _start_guard() -> None:
     """Fork a process that ends this one's whole family when the campaign dies, and with it the other end of stdin.
 
-    A thread could not do it while a simulator's compiled code holds the interpreter's lock.
+    A thread could not do it while a simulator's compiled code holds the interpreter's lock. On Windows the
+    campaign's job object does it.
     """
     worker = os.getpid()
     if not hasattr(os, "fork") or os.fork():
