@@ -197,3 +197,34 @@ def test_a_dask_worker_killed_in_mid_run_costs_no_run(tmp_path, require):
         campaign = make(simulator, [0, 0.5, 0.75, 1], tmp_path / "c").run(4, workers=2, executor=client, progress=False)
     assert campaign.y.tolist() == [0, 0.5, 0.75, 1]
     wait_for(lambda: not alive((tmp_path / "victim").read_text()))
+
+
+@pytest.fixture
+def client(tmp_path, require):
+    require(find_spec("distributed"), "distributed")
+    from distributed import Client
+
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with Client(local_directory=str(tmp_path), **options) as client:
+        yield client
+
+
+def test_a_run_lost_once_starts_again_on_an_executor_that_merges_equal_calls(tmp_path, client):
+    text = "echo {{x}} >>{{here}}/starts; mkdir {{here}}/once && kill $PPID && sleep 5; echo {{x}}"
+    command = sd.Command(["sh", "-c", text], outputs={"y": ".+"}, here=tmp_path)
+    assert make(command, [0.5]).run(1, executor=client.get_executor(), progress=False).y.tolist() == [0.5]
+    assert len(lines(tmp_path / "starts")) == 2
+
+
+@pytest.mark.parametrize("limit", [1, pytest.param(5, marks=pytest.mark.slow)])
+def test_a_run_that_kills_every_dask_worker_starts_once_for_each_loss(tmp_path, client, monkeypatch, limit):
+    def simulator(x):
+        with (tmp_path / "starts").open("a") as file:
+            print(x, file=file)
+        os.kill(os.getppid(), signal.SIGKILL)
+        time.sleep(600)
+
+    monkeypatch.setattr("seqdesign.campaign.loop.MOST_LOSSES", limit)
+    with pytest.raises(sd.SimulatorError, match=f"came to nothing {limit} times"):
+        make(simulator, [0.5]).run(1, executor=client, progress=False)
+    assert len(lines(tmp_path / "starts")) == limit
