@@ -165,7 +165,8 @@ class FunctionWork:
 def spooled(spool: Path, task: Task, inputs: dict[str, Any]) -> Outcome | None:
     """The result that a worker left for this very run, if it left one."""
     left = read_json(_result_file(spool, task))
-    return Outcome(*left["outcome"]) if left and left["inputs"] == inputs else None
+    # An input may have been added since.
+    return Outcome(*left["outcome"]) if left and left["inputs"].items() <= inputs.items() else None
 
 
 def unspool(spool: Path, task: Task) -> None:

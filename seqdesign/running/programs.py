@@ -13,6 +13,7 @@ import math
 import os
 import subprocess
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ from seqdesign.running.supervisor import ENDING, JOB, NOTES, PROCESSES
 from seqdesign.simulators.command import Command
 from seqdesign.simulators.outcome import Outcome, timed_out
 from seqdesign.simulators.readout import STDERR, STDOUT
-from seqdesign.storage.files import read_json, write_json
+from seqdesign.storage.files import patiently, read_json, write_json
 from seqdesign.storage.lock import FileLock
 
 
@@ -84,13 +85,17 @@ class ProgramWork:
 
     def _has_ended(self, folder: Path, task: Task, inputs: dict[str, Any]) -> bool:
         job = read_json(folder / JOB) or {}
-        if (job.get("attempt"), job.get("inputs")) != (task.attempt, inputs):
+        # An input may have been added since.
+        if job.get("attempt") != task.attempt or not job["inputs"].items() <= inputs.items():
             return False
         return "seconds" in (read_json(folder / ENDING) or {})
 
     def _run(self, folder: Path, task: Task, inputs: dict[str, Any], lock: FileLock, leash: Leash) -> Outcome:
         _set_aside(folder)
-        command, env = self.command._prepare(folder, task.id, inputs)
+        try:
+            command, env = self.command._prepare(folder, task.id, inputs)
+        except ValueError as reason:  # the deck cannot be written for these inputs
+            return Outcome(error=str(reason))
         outputs = {name: _stamp(folder / name) for name in self.command._output_files(task.id, inputs).values()}
         timeout = None if self.timeout == math.inf else self.timeout
         job = {"version": 1, "attempt": task.attempt, "inputs": inputs, "command": command}
@@ -163,12 +168,12 @@ def _has_survivor(folder: Path) -> bool:
 def _set_aside(folder: Path) -> None:
     """Move what an earlier try left to a folder beside this one, so that no old output can pass for new."""
     for note in (ENDING, JOB, PROCESSES):
-        (folder / note).unlink(missing_ok=True)
+        patiently(partial((folder / note).unlink, missing_ok=True))
     if old := [path for path in folder.iterdir() if path.name != NOTES]:
         beside = next(path for k in itertools.count(1) if not (path := folder.with_name(f"{folder.name}.{k}")).exists())
         beside.mkdir()
         for path in old:
-            path.rename(beside / path.name)
+            patiently(partial(path.rename, beside / path.name))
 
 
 def _stamp(path: Path) -> list[int] | None:

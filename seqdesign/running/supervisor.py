@@ -23,7 +23,7 @@ import psutil
 from seqdesign.running import windows
 from seqdesign.running.processes import adopt_orphans, end, identify
 from seqdesign.simulators.readout import STDERR, STDOUT
-from seqdesign.storage.files import read_json, write_json
+from seqdesign.storage.files import read_json, sync_file, write_json
 
 NOTES = ".seqdesign"
 JOB, PROCESSES, ENDING = f"{NOTES}/job.json", f"{NOTES}/processes.json", f"{NOTES}/ending.json"
@@ -49,7 +49,7 @@ def main() -> None:
         for name in job["outputs"]:
             # Windows syncs only what is open for writing.
             with contextlib.suppress(OSError), (folder / name).open("r+b" if os.name == "nt" else "rb") as file:
-                os.fsync(file.fileno())
+                sync_file(file.fileno())
         write_json(folder / ENDING, ending)
 
 
@@ -61,7 +61,8 @@ def _supervise(folder: Path, job: Any, inherited: list[int], told_to_stop: list[
     try:
         program = _start(folder, job, inherited)
     except (OSError, ValueError) as error:
-        return {"unstarted": str(error)}
+        is_script = getattr(error, "winerror", None) == windows.BAD_EXE_FORMAT
+        return {"unstarted": "it is no Windows program: put a script's interpreter first" if is_script else str(error)}
     with contextlib.suppress(psutil.Error, OSError):
         write_json(folder / PROCESSES, {"supervisor": identify(), "program": identify(program.pid)}, durable=False)
     deadline = start + (job["timeout"] or math.inf)

@@ -17,6 +17,9 @@ from typing import Any
 NEW_PROCESS_GROUP = 0x200
 NO_WINDOW = 0x8000000
 
+BAD_EXE_FORMAT = 193
+"""The error of CreateProcess for a file that is no program."""
+
 STATUSES = {
     0xC0000005: "an access violation",
     0xC0000017: "out of memory",
@@ -115,12 +118,9 @@ def launch(command: Sequence[str], folder: Path, env: Mapping[str, str]) -> tupl
         return words, env
     if PureWindowsPath(folder).drive.startswith("\\\\"):
         raise ValueError("cmd.exe cannot run a batch file in a network folder: keep the campaign on a local disk")
-    for k, word in enumerate(words):
-        if re.search(r'["\r\n]', word):
-            raise ValueError(f"a batch file cannot be given {word!r}: put text with quotes or line ends in a template")
-        if "%" in word:  # cmd.exe has no escape for it, but does not expand what a variable holds
-            env[f"SEQDESIGN_WORD_{k}"], word = word, f"%SEQDESIGN_WORD_{k}%"
-        words[k] = word if re.fullmatch(r"[\w+\-./:\\]+", word) else f'"{word}"'
+    if unsafe := re.search(r'%.*%|\S*["\r\n]\S*', " ".join(words)):  # cmd.exe has no escape for these
+        raise ValueError(f"cmd.exe would not pass {unsafe[0]!r} to a batch file as it is: put such text in a template")
+    words = [word if re.fullmatch(r"[\w+\-./:\\]+", word) else f'"{word}"' for word in words]
     shell = PureWindowsPath(env.get("SYSTEMROOT", r"C:\Windows"), "System32", "cmd.exe")
     return f'"{shell}" /d /v:off /s /c "{" ".join(words)}"', env
 

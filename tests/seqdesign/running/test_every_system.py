@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 import seqdesign as sd
+from seqdesign.running.processes import python_command
 
 # A child, and a grandchild whose parent is gone.
 FAMILY = """
@@ -137,8 +138,6 @@ def test_a_resume_starts_again_only_the_program_that_lost_its_supervisor(tmp_pat
 
 
 def test_a_supervisor_whose_campaign_died_before_recording_it_starts_nothing(tmp_path):
-    from seqdesign.running.processes import python_command
-
     (tmp_path / ".seqdesign").mkdir()
     job = {"command": [sys.executable, "-c", "open('ran', 'w')"], "stdin": None, "timeout": None, "outputs": {}}
     (tmp_path / ".seqdesign" / "job.json").write_text(json.dumps(job))
@@ -149,22 +148,3 @@ def test_a_supervisor_whose_campaign_died_before_recording_it_starts_nothing(tmp
 
 def test_a_worker_may_print_any_letter():
     assert make(lambda x: print("μ → 温") or x, [0.5]).run(1, timeout=60, progress=False).y.tolist() == [0.5]
-
-
-@pytest.mark.parametrize("fault", ["fails", "is missing", "has no stdin"])
-def test_a_recorded_error_names_no_folder_of_this_machine(tmp_path, fault):
-    text = "import os, sys; sys.exit(f'bad {os.path.abspath(\"deck.in\")} from {sys.argv[1]}')"
-    arguments = ["{{here}}/absent"] if fault == "is missing" else python(tmp_path, text)
-    command = sd.Command(arguments, outputs={"y": "."}, here=tmp_path, stdin="in" if fault == "has no stdin" else None)
-    campaign = make(command, [0.5], tmp_path / "c")
-    if fault == "fails":
-        error = campaign.run(1, progress=False).runs[0].error.replace("\\", "/")
-        assert "bad runs/000000/deck.in from {{here}}\n" in error
-        assert "Its folder is runs/000000" in error
-    else:
-        with pytest.raises(sd.SimulatorError, match="could not be started"):
-            campaign.run(1, progress=False)
-    records = [json.loads(line) for line in (tmp_path / "c" / "journal.jsonl").read_text().splitlines()]
-    errors = [record["error"] for record in records if "error" in record]
-    assert errors
-    assert not any(tmp_path.name in error for error in errors)

@@ -11,8 +11,8 @@ from seqdesign.running.processes import describe_exit
 on_windows = pytest.mark.skipif(sys.platform != "win32", reason="needs Windows, or Wine")
 
 
-def run(command, space=None, **options):
-    campaign = sd.Campaign(space or {"x": (0, 1)}, command, initial=[0.5], emulator="stationary", **options)
+def run(command, **options):
+    campaign = sd.Campaign({"x": (0, 1)}, command, initial=[0.5], emulator="stationary", **options)
     return campaign.run(1, progress=False).runs[0]
 
 
@@ -26,7 +26,7 @@ def test_a_program_is_looked_for_in_the_runs_folder_and_then_on_its_own_path(tmp
     assert found == [str(folder / "solver.exe"), str(folder / "solver.exe"), str(tools / "mesher.exe"), "absent"]
 
 
-@pytest.mark.parametrize("word", ['say "hi"', "two\nlines"])
+@pytest.mark.parametrize("word", ['say "hi"', "two\nlines", "%OS%"])
 def test_text_that_cmd_cannot_pass_to_a_batch_file_is_refused(tmp_path, word):
     with pytest.raises(ValueError, match="in a template"):
         windows.launch(["run.bat", word], tmp_path, {})
@@ -42,7 +42,7 @@ def test_a_batch_file_gets_its_arguments_as_text(tmp_path):
     here.mkdir()
     (here / "show.py").write_text("import json, sys; json.dump(sys.argv[2:], open('seen', 'w')); print(sys.argv[1])")
     (here / "solve.bat").write_text(f'@"{sys.executable}" show.py %*\n')
-    words = ["a b", "salt&pepper", "x>1", "a,b=c", "(1)", "", "%OS%"]
+    words = ["a b", "salt&pepper", "x>1", "a,b=c", "(1)", "", "5%"]
     command = sd.Command(["solve", "{{x}}", *words], files=["solve.bat", "show.py"], outputs={"y": ".+"}, here=here)
     assert run(command, directory=here / "c").outputs == {"y": 0.5}
     assert json.loads((here / "c" / "runs" / "000000" / "seen").read_text()) == words
