@@ -7,8 +7,9 @@ are what designs are drawn in. The *encoded* point is what emulators and strateg
 taken and a column for each value of a choice.
 """
 
+import copy
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from emulators import Input
 from emulators.arrays import Matrix, Rows
 from emulators.inputs import Scaling
 from seqdesign import designs
+from seqdesign.rounding import Grid
 from seqdesign.simulators.function import Function
 from seqdesign.variables import Choice, Integer, Real, Variable, variable_from_json, variable_of
 
@@ -56,6 +58,7 @@ class Space:
         self.inputs: tuple[Input, ...] = tuple(variable._column(name) for name, variable in self.variables.items())
         self.constraint = constraint
         self.lacks_constraint = False  # true of a stored space whose constraint was not given again
+        self.grids: dict[str, Grid] = {}  # for the inputs that a program's deck rounds
         self._scaling = Scaling(self.inputs)
         self._dtype = object if any(isinstance(v, Choice) for v in self.variables.values()) else float
         self._references: dict[int, Rows] = {}
@@ -71,8 +74,37 @@ class Space:
 
     @property
     def size(self) -> float:
-        """How many points there are before the constraint: infinitely many if any input is real."""
-        return math.prod(math.inf if isinstance(v, Real) else float(len(v.values)) for v in self.variables.values())
+        """How many points there are before the constraint: infinitely many if any input is real and not rounded."""
+        return math.prod(math.inf if values is None else float(len(values)) for values in self.levels)
+
+    @property
+    def levels(self) -> list[Sequence[Any] | None]:
+        """The values that each input can take, or None where they cannot be listed."""
+        own = {name: None if isinstance(v, Real) else v.values for name, v in self.variables.items()}
+        return [(self.grids[name].values if name in self.grids else None) or own[name] for name in self.names]
+
+    def rounded(self, roundings: Mapping[str, Iterable[Sequence[Any]]]) -> "Space":
+        """This space, with runs to be chosen only at values that these roundings, by input, leave as they are."""
+        if not roundings and not self.grids:
+            return self
+        space = copy.copy(self)
+        space.grids = {}
+        for name, variable in self.variables.items():
+            if roundings.get(name) and not isinstance(variable, Choice):
+                try:
+                    space.grids[name] = Grid(variable, roundings[name])
+                except ValueError as error:
+                    raise ValueError(f'Input "{name}": {error}') from None
+        return space
+
+    def round(self, rows: Rows) -> Rows:
+        """The nearest rows that a deck can say, inside the bounds. They may break the constraint, or coincide."""
+        rows = rows.copy()
+        for name, grid in self.grids.items():
+            j = self.names.index(name)
+            values = grid.round(rows[:, j])
+            rows[:, j] = values.astype(np.int64) if isinstance(self.variables[name], Integer) else values
+        return rows
 
     def check(self, X: Any) -> Rows:
         """Points as a new (n, inputs) array. They need not be feasible, nor inside the bounds.
@@ -213,8 +245,9 @@ class Space:
 
     def to_json(self) -> dict[str, Any]:
         """Plain data for `from_json`. It notes that there is a constraint, but cannot hold it."""
+        rounding = {name: {"rounding": [list(each) for each in grid.roundings]} for name, grid in self.grids.items()}
         return {
-            "inputs": [{"name": name} | variable._to_json() for name, variable in self.variables.items()],
+            "inputs": [{"name": name} | v._to_json() | rounding.get(name, {}) for name, v in self.variables.items()],
             "named": self.named,
             "constrained": self.constraint is not None or self.lacks_constraint,
         }
@@ -224,4 +257,8 @@ class Space:
         variables = {entry["name"]: variable_from_json(entry) for entry in stored["inputs"]}
         space = cls(variables if stored["named"] else variables.values(), constraint=constraint)
         space.lacks_constraint = stored["constrained"] and constraint is None
-        return space
+        return space.rounded_as(stored)
+
+    def rounded_as(self, stored: Mapping[str, Any]) -> "Space":
+        """This space, with the roundings of a stored one."""
+        return self.rounded({entry["name"]: entry["rounding"] for entry in stored["inputs"] if "rounding" in entry})

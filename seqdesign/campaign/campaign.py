@@ -81,7 +81,7 @@ class Campaign(View):
         self._earlier = check_earlier(space, earlier)
         state = self._ledger.refresh()
         setup = build_setup(
-            space,
+            simulation.space_for(state.setup),
             emulator=emulator,
             strategy=strategy,
             initial=initial,

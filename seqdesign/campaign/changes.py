@@ -7,6 +7,7 @@ from typing import Any
 from seqdesign.campaign.setup import Setup
 from seqdesign.campaign.state import State
 from seqdesign.names import hint, quoted
+from seqdesign.simulators.fingerprint import changed_parts
 from seqdesign.space import Space
 from seqdesign.storage.journal import Record
 
@@ -86,7 +87,7 @@ def changed_rules(setup: Setup, state: State) -> list[str]:
 
 def _changed_parts(setup: Setup, state: State) -> list[str]:
     old, new = state.setup and state.setup["simulator"], setup.record["simulator"]
-    return [part for part in old | new if old.get(part) != new.get(part)] if old and new else []
+    return changed_parts(old, new) if old and new else []
 
 
 def refuse_other_outputs(stored: Sequence[str], given: Sequence[str]) -> None:

@@ -16,7 +16,7 @@ from seqdesign.campaign.stopping import FITS_IN_A_ROW, Rules, hopeless
 from seqdesign.exceptions import SimulatorError
 from seqdesign.running.functions import unspool
 from seqdesign.running.runner import Runner, Task
-from seqdesign.simulators.outcome import Outcome
+from seqdesign.simulators.outcome import Outcome, without_paths
 from seqdesign.stderr import say
 
 MOST_LOSSES = 5
@@ -177,7 +177,7 @@ class Loop:
             strict = not (self._outputs_confirmed or chosen)
             try:
                 if entry.status == "pending" and entry.attempt == task.attempt:
-                    self._ledger.record(*outcome_records(state, task.id, outcome, strict=strict))
+                    self._ledger.record(*outcome_records(state, task.id, self._portable(outcome), strict=strict))
             except ValueError:  # another simulator's outputs: the run stays pending, for the right one
                 say(f"Not recorded: run {task.id} gave {outcome.values}.")
                 self._forget(task)
@@ -187,6 +187,10 @@ class Loop:
             if not self._named and (further := state.ignored - ignored):
                 names = ", ".join(sorted(further))
                 warnings.warn(f"Run {task.id} also gave {names}, which earlier runs lack: not emulated.", stacklevel=2)
+
+    def _portable(self, outcome: Outcome) -> Outcome:
+        folder = self._ledger.folder
+        return outcome._replace(error=outcome.error and without_paths(outcome.error, folder.path if folder else None))
 
     def _forget(self, task: Task) -> None:
         del self._unsaved[task]

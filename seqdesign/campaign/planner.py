@@ -4,6 +4,7 @@ Points are first recorded as a plan, and become runs one by one as they start. S
 is cut short leaves no pending runs behind, and a resume goes on with the very same points.
 """
 
+import warnings
 from collections import Counter
 from typing import Any
 
@@ -17,6 +18,7 @@ from seqdesign.campaign.ledger import Ledger
 from seqdesign.campaign.setup import Setup
 from seqdesign.campaign.state import Entry, State
 from seqdesign.choosing import Chooser
+from seqdesign.names import numbered
 from seqdesign.storage.journal import Record
 
 RUNS_PER_INPUT = 10
@@ -35,7 +37,7 @@ class Planner:
         if isinstance(initial, np.ndarray):
             taken = Counter(self._key(entry.inputs) for entry in self._taken(state))
             points = []
-            for point in self._dicts(initial):
+            for point in self._dicts(self._rounded(initial)):
                 key = self._key(point)
                 if taken[key] <= 0:
                     points.append(point)
@@ -48,6 +50,24 @@ class Planner:
                 self._dicts(self._chooser(state).initial(lacking, taken=taken_rows, rng=rng)) if lacking > 0 else []
             )
         self._ledger.record({"event": "plan", "design": state.spent + len(points), "points": points})
+
+    def _rounded(self, given: Rows) -> Rows:
+        """A given design as the deck says it, without the points that rounding makes infeasible or merges."""
+        space = self._setup.space
+        if not space.grids or not len(given):
+            return given
+        rows, inside = given.copy(), space.contains(given)
+        rows[inside] = space.round(given[inside])
+        first: dict[tuple[Any, ...], tuple[Any, ...]] = {}
+        pairs = zip(map(tuple, rows.tolist()), map(tuple, given.tolist()), strict=True)
+        keep = np.array([first.setdefault(row, original) == original for row, original in pairs]) & space.feasible(rows)
+        if not keep.all():
+            warnings.warn(
+                f"initial: left out {numbered('row', np.flatnonzero(~keep).tolist())}. Once the deck has rounded "
+                f"{', '.join(space.grids)}, each is infeasible or the same as an earlier row.",
+                stacklevel=2,
+            )
+        return rows[keep]
 
     def _default_size(self, budget: int | None) -> int:
         size = RUNS_PER_INPUT * len(self._setup.space.names)

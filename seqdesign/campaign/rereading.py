@@ -92,4 +92,4 @@ def _is_unwritten(command: Command, folder: Path, file: str, stamps: Mapping[str
         return False
     if file in stamps:
         return stamps[file] == [status.st_mtime_ns, status.st_size]
-    return Path(file).as_posix() in (*command._files, *command._templates) and status.st_mtime_ns <= started
+    return Path(file).as_posix() in command._staging and status.st_mtime_ns <= started

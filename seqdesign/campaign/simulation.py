@@ -3,8 +3,9 @@
 import contextlib
 import shutil
 import tempfile
+import warnings
 import weakref
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import emulators
 from emulators.arrays import Rows
 from seqdesign.campaign.ledger import Ledger
+from seqdesign.names import numbered
 from seqdesign.running.functions import FunctionWork, spooled
 from seqdesign.running.pool import PoolRunner, Work
 from seqdesign.running.programs import ProgramWork
@@ -41,8 +43,9 @@ class Simulation:
                 raise ValueError(f"The simulator gives {', '.join(simulator.output_names)}, but no {unknown[0]}.")
             self.outputs = self.outputs or simulator.output_names
         if isinstance(simulator, Command):
-            simulator._check(space.names)
-            self.fingerprint = simulator._fingerprint()
+            self._space = simulator._rounded(space)
+            simulator._check(self._space)
+            self.fingerprint = simulator._fingerprint(space)
         elif isinstance(simulator, Table):
             self._order = _column_order(simulator, space)
             self.candidates = simulator.X[:, [self._order.index(name) for name in space.names]]
@@ -50,6 +53,12 @@ class Simulation:
             Function(simulator, space.named).check(space.names)
         elif simulator is not None:
             raise TypeError(f"A simulator is a function, a Command, a Table or None, not {simulator!r}.")
+
+    def space_for(self, stored: Mapping[str, Any] | None) -> Space:
+        """The space as the simulator rounds it. Without a simulator, the stored set-up's rounding holds."""
+        if self.present or stored is None or self._space.grids:
+            return self._space
+        return self._space.rounded_as(stored["space"])
 
     def runner(self, ledger: Ledger, *, workers: int, timeout: float | None, executor: Any) -> Runner:
         simulator = self._simulator
@@ -62,6 +71,8 @@ class Simulation:
         threads = max(1, _cores() // workers) if _is_crowded(workers, executor) else None
         work: Work
         if isinstance(simulator, Command):
+            simulator._check_scripts()
+            self._warn_of_unrounded(ledger)
             work = ProgramWork(simulator, folder.runs, timeout or simulator.timeout, threads, kept=bool(ledger.folder))
         else:
             work = FunctionWork(pack(function), folder.spool, timeout, threads, remote=executor is not None)
@@ -72,6 +83,18 @@ class Simulation:
         if not _is_crowded(workers, executor) or isinstance(self._simulator, Table):
             return contextlib.nullcontext()
         return emulators.limit_threads(max(1, _cores() // workers))
+
+    def _warn_of_unrounded(self, ledger: Ledger) -> None:
+        """Runs that were chosen before the deck had its formats keep their inputs."""
+        space = self._space
+        waiting = [entry for entry in ledger.refresh().having("pending") if not entry.by_hand] if space.grids else []
+        rows = space.check([entry.inputs for entry in waiting])
+        if off := [entry.id for entry, same in zip(waiting, space.round(rows) == rows, strict=True) if not same.all()]:
+            warnings.warn(
+                f"The deck now rounds {', '.join(space.grids)}, but {numbered('run', off)} had been chosen before, and "
+                "will be recorded unrounded. If the difference matters, cancel or exclude them.",
+                stacklevel=4,
+            )
 
     def _look_up(self, ledger: Ledger, task: Task, inputs: dict[str, Any]) -> dict[str, float]:
         earlier = ledger.refresh().entries[: task.id]

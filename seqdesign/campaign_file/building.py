@@ -1,5 +1,6 @@
 """From a checked campaign file to the objects that it describes."""
 
+import contextlib
 import inspect
 import warnings
 from collections.abc import Callable, Sequence
@@ -23,6 +24,10 @@ def build_campaign(plan: Plan, *, to_run: bool = False) -> "sd.Campaign":
     space = sd.Space(plan.inputs, constraint=plan.constraint)
     # A table also says which points there are to choose from.
     simulator = simulator_of(plan, space) if to_run or "table" in plan.simulator else None
+    if simulator is None and "command" in plan.simulator and not any(plan.directory.glob("journal*")):
+        # So that `ask` rounds as the deck does; from then on the journal says how. The deck may be on another machine.
+        with contextlib.suppress(ValueError):
+            space = simulator_of(plan, space)._rounded(space)
     initial = _points(plan.initial, space) if isinstance(plan.initial, Path) else plan.initial
     return sd.Campaign(
         space,

@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from seqdesign.campaign_file.constraints import Constraint
 from seqdesign.campaign_file.section import Section
 from seqdesign.campaign_file.syntax import CampaignFileError, read_toml
+from seqdesign.expressions import Constraint
 from seqdesign.names import find, hint, quoted
 from seqdesign.variables import Choice, Integer, Real, Variable
 
-VERSION = 1
+VERSION = 2
 MAX_INPUTS = 200
+MAX_OUTPUTS = 10_000
+MAX_COMMAND = 2**17
 MAX_CHOICES = 1_000
 MAX_CONSTRAINTS = 200
 MAX_RUNS = 1_000_000
@@ -26,7 +28,7 @@ _SETTINGS = (
 )
 _MISPLACED = dict.fromkeys(_SETTINGS, "Move this line to the top of the file, above the first [section].")
 _SIMULATORS = ("command", "function", "table")
-_COMMAND_OPTIONS = ("templates", "files", "stdin", "ok_exit_codes", "env")
+_COMMAND_OPTIONS = ("templates", "files", "links", "stdin", "ok_exit_codes", "env")
 _RESERVED = ("id", "status")  # columns of what `ask` and `export` write
 
 
@@ -187,10 +189,9 @@ def _simulator(top: Section) -> dict[str, Any]:
 def _command(section: Section) -> dict[str, Any]:
     command = section.values["command"]
     if isinstance(command, str):
-        try:
-            command = shlex.split(re.sub(r"\{\{\s*(.*?)\s*\}\}", r"{{\1}}", command), posix=os.name != "nt")
-        except ValueError:
-            command = None
+        if len(command) > MAX_COMMAND:
+            raise section.wrong("command", f"at most {MAX_COMMAND:,} characters long. Put it in a script")
+        command = _words(command)
     if not isinstance(command, list) or not command or not all(type(word) in (str, int, float) for word in command):
         raise section.wrong("command", 'a list of words, such as ["ngspice", "-b", "inverter.cir"]')
     if shell := [word for word in command if word in ("<", ">", ">>", "|", "&&", "2>&1")]:
@@ -202,12 +203,25 @@ def _command(section: Section) -> dict[str, Any]:
     if not codes or not all(re.fullmatch(r"-?\d{1,10}", str(code)) for code in codes):
         raise section.wrong("ok_exit_codes", "a list of whole numbers, such as [0, 1]")
     env = section.section("env", '{ OMP_NUM_THREADS = "4" }').values
+    lists = ["templates", "files", *["links"] * ("links" in section)]
     return {
         "command": [str(word) for word in command],
         "stdin": section.text("stdin"),
         "ok_exit_codes": [int(code) for code in codes],
         "env": {name: str(value) for name, value in env.items()} or None,
-    } | {key: [_printable(section, key, text) for text in section.texts(key)] for key in ("templates", "files")}
+    } | {key: [_printable(section, key, text) for text in section.texts(key)] for key in lists}
+
+
+def _words(command: str) -> list[str] | None:
+    """Split as a shell would, but never inside a placeholder. None if a quote is left open."""
+    hidden = re.sub(r"\{\{[^{}\n]*\}\}", lambda braced: braced[0].replace(" ", "\0"), command)
+    try:
+        words = shlex.split(hidden, posix=os.name != "nt")
+    except ValueError:
+        return None
+    return [
+        re.sub(r"\{\{([^{}\n]*)\}\}", lambda m: "{{" + m[1].strip("\0\t") + "}}", w).replace("\0", " ") for w in words
+    ]
 
 
 def _printable(section: Section, key: str, text: str) -> str:
@@ -222,6 +236,8 @@ def _outputs(top: Section, inputs: dict[str, Variable], is_command: bool) -> dic
     section = top.section("outputs", f"[outputs] followed by drag = {example}")
     if is_command and not section.values:
         raise top.fault("simulator", f"a command needs [outputs], with a line such as drag = {example}.")
+    if len(section.values) > MAX_OUTPUTS:
+        raise section.fault(None, f"{len(section.values):,} outputs, and the limit is {MAX_OUTPUTS:,}.")
     outputs = {}
     for name, value in section.values.items():
         if _name(section, name) in inputs:

@@ -9,6 +9,12 @@ from seqdesign.names import quoted
 from seqdesign.tables.decoding import decode, read_bytes
 
 MAX_BYTES = 2**20
+MAX_DEPTH = 32
+
+_TEXT_OR_REMARK = re.compile(
+    r'"""(?:\\.|[^"\\]|"(?!""))*+"{0,5}|"(?:\\.|[^"\\\n])*+"?|' r"'{3}(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
 
 _ADVICE = (
     (r"[“”‘’]", "Use straight quotes, not a word processor's curly ones."),
@@ -43,11 +49,14 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:
+    _refuse_long_keys(text, path)
     try:
-        return tomllib.loads(text)
+        values = tomllib.loads(text)
     except RecursionError:
         raise CampaignFileError(f"{path} is nested too deeply to be a campaign file.") from None
     except ValueError as error:
+        if "integer string conversion" in str(error):
+            raise CampaignFileError(f"{path} holds a number of over 300 digits. Is it the right file?") from None
         lines = text.rstrip().split("\n")
         cause, _, place = str(error).partition(" (at ")
         number = min(int(found[1]), len(lines)) if (found := re.match(r"line (\d+)", place)) else len(lines)
@@ -58,3 +67,27 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         if number == 1 and "=" not in text:
             advice = "Is this a campaign file? `seqdesign init FOLDER` writes one."
         raise CampaignFileError(f"{path}, line {number}: {cause} in {quoted(line)}. {advice}") from None
+    _refuse_extremes(values, path, 0)
+    return values
+
+
+def _refuse_long_keys(text: str, path: Path) -> None:
+    """tomllib's time and memory grow with the square of the number of parts in a dotted key."""
+    bare = _TEXT_OR_REMARK.sub(lambda match: "\n" * match[0].count("\n"), text)
+    for number, line in enumerate(bare.split("\n"), 1):
+        if any(piece.count(".") >= MAX_DEPTH for piece in re.split("[=,]", line)):
+            raise CampaignFileError(
+                f"{path}, line {number}: a key of over {MAX_DEPTH} parts is nested too deeply for a campaign file. "
+                "If this is text, put quotes round it."
+            )
+
+
+def _refuse_extremes(value: Any, path: Path, depth: int) -> None:
+    """What could not even be shown in a message."""
+    if depth > MAX_DEPTH:
+        raise CampaignFileError(f"{path} is nested too deeply to be a campaign file.")
+    if isinstance(value, int) and value.bit_length() > 1024:
+        raise CampaignFileError(f"{path} holds a number of over 300 digits. Is it the right file?")
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _refuse_extremes(item, path, depth + 1)

@@ -55,7 +55,7 @@ class Chooser:
         """A space-filling design of `n` distinct points away from `taken`, or as many as are left."""
         taken = self._encoded(taken).points
         if self.candidates is None and not len(taken):
-            rows = self.space.place(designs.latin_hypercube(n, len(self.space.names), seed=rng))
+            rows = self.space.round(self.space.place(designs.latin_hypercube(n, len(self.space.names), seed=rng)))
             if len(np.unique(self.space.encode(rows), axis=0)) == n and self.space.feasible(rows).all():
                 return rows
         offer = self._supply.fill(max(2048, 8 * n), taken, rng)

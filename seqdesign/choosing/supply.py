@@ -1,4 +1,4 @@
-"""Where candidates come from: a finite pool, or a search of the whole space. All of them are feasible."""
+"""Where candidates come from: a finite pool, or a search of the whole space. All are rounded and feasible."""
 
 import itertools
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from emulators.arrays import Matrix, Rows, Vector
 from emulators.posterior import Posterior
 from seqdesign import designs
-from seqdesign.space import Choice, Integer, Real, Space
+from seqdesign.space import Choice, Integer, Space
 from strategies.base import Candidates
 from strategies.distances import SAME, gaps, neighbours
 
@@ -68,7 +68,7 @@ class Search:
         """Feasible points found once, with more patience than each pick can afford."""
         if self.space.size <= _LISTED_AT_NEED:
             return every_point(self.space).all
-        rows = self.space.reference(_REFERENCE)
+        rows = _rounded(self.space, self.space.reference(_REFERENCE))
         return Candidates(rows, self.space.encode(rows))
 
     def fill(self, n: int, taken: Matrix, rng: np.random.Generator) -> Candidates:
@@ -98,7 +98,7 @@ class Search:
     def repeats(self, runs: Candidates) -> Candidates:
         """The points that could be run again. Runs made elsewhere may lie outside the space."""
         runs = runs.take(np.unique(runs.points, axis=0, return_index=True)[1])
-        return runs.take(self.space.feasible(runs.rows))
+        return runs.take(self.space.feasible(runs.rows) & (self.space.round(runs.rows) == runs.rows).all(axis=1))
 
     def around(self, centres: Matrix, radii: Matrix, rng: np.random.Generator) -> Candidates:
         """A random step from each centre, of about its radius. Choices stay as they are."""
@@ -127,6 +127,7 @@ class Search:
         return self._feasible(self.space.decode(1 - np.abs(1 - np.abs(points))))
 
     def _feasible(self, rows: Rows) -> Candidates:
+        rows = self.space.round(rows)
         if self.space.constraint is not None or self.space.lacks_constraint:
             rows = rows[self.space.feasible(rows)]
         return Candidates(rows, self.space.encode(rows))
@@ -141,12 +142,25 @@ def supply_for(space: Space, candidates: Rows | None) -> Pool | Search:
             f"None of the {len(candidates)} candidates is inside the bounds and feasible. "
             f"Give them in the inputs' own units, with columns {', '.join(space.names)}."
         )
-    return Pool(space, candidates[feasible])
+    return Pool(space, _rounded(space, candidates[feasible]))
+
+
+def _rounded(space: Space, rows: Rows) -> Rows:
+    """Feasible rows as a deck says them, without those that then break the constraint."""
+    if not space.grids:
+        return rows
+    rows = space.round(rows)
+    if not (feasible := space.feasible(rows)).any():
+        raise ValueError(
+            f"No point meets the constraint once the deck has rounded {', '.join(space.grids)}. "
+            "Give the placeholders more digits."
+        )
+    return rows[feasible]
 
 
 def every_point(space: Space) -> Pool:
-    """Of a space without real inputs."""
-    values = (v.values for v in space.variables.values() if not isinstance(v, Real))
+    """Of a finite space."""
+    values = (levels or () for levels in space.levels)
     rows = np.array(list(itertools.product(*values)), dtype=space.check([]).dtype)
     feasible = space.feasible(rows)
     if not feasible.any():

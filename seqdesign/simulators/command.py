@@ -1,28 +1,24 @@
 """An external program as a simulator: what to put in a run's folder, what to start there, and what to read back."""
 
-import hashlib
 import json
 import os
-import shutil
-import stat
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from seqdesign.names import nearest
+from seqdesign.simulators.deck import INPUTS, Deck
+from seqdesign.simulators.fingerprint import digest, file_parts
 from seqdesign.simulators.outcome import Values
-from seqdesign.simulators.readout import STDERR, STDOUT, Readout
-from seqdesign.simulators.templates import Template, fill, placeholders
+from seqdesign.simulators.readout import Readout
+from seqdesign.simulators.scripts import check_scripts
+from seqdesign.simulators.staging import PathLike, Paths, Staging
+from seqdesign.simulators.templates import fill
+
+if TYPE_CHECKING:
+    from seqdesign.space import Space
 
 __all__ = ["Command"]
-
-INPUTS = "inputs.json"
-_BUILT_IN = ("here", "id")
-_LARGEST_HASHED = 2**26
-
-PathLike = str | os.PathLike[str]
 
 
 class Command:
@@ -32,9 +28,11 @@ class Command:
 
     command: the program and its arguments. In them and in the templates, `{{name}}` becomes that input's value,
         `{{id}}` the run's id, and `{{here}}` the folder `here`. The inputs are also in `inputs.json`.
+        A placeholder may hold arithmetic and a format, as in `{{2*r:10.4f}}`.
     outputs: by name, a pattern whose last match in stdout holds the number in its first group; or a dict of
         "pattern" or "json" (a key such as "forces.lift"), and "file" to look there instead.
     templates, files: files or folders that are copied in under their own names, filled in or as they are.
+    links: large files or folders that are linked instead of copied. The program must only read them.
     stdin: a file in the run's folder to feed to the program.
     timeout: seconds, after which the program and all that it started are ended, and the run has failed.
     ok_exit_codes: any other fails the run.
@@ -47,8 +45,9 @@ class Command:
         command: Sequence[PathLike],
         *,
         outputs: Mapping[str, Any],
-        templates: PathLike | Iterable[PathLike] = (),
-        files: PathLike | Iterable[PathLike] = (),
+        templates: Paths = (),
+        files: Paths = (),
+        links: Paths = (),
         stdin: PathLike | None = None,
         timeout: float | None = None,
         ok_exit_codes: int | Iterable[int] = (0,),
@@ -74,70 +73,56 @@ class Command:
         self._here = Path(here or ".").expanduser().resolve()
         self._env = {name: str(value) for name, value in (env or {}).items()}
         self._readouts = [Readout(name, rule) for name, rule in outputs.items()]
-        self._files = self._locate("file", files, {})
-        within = {source: place for place, source in self._files.items()}
-        self._templates = {
-            p: Template.read(source) for p, source in self._locate("template", templates, within).items()
-        }
+        self._staging = Staging(self._here, files=files, links=links, templates=templates)
+        for written in (INPUTS, *(Path(readout.file).as_posix() for readout in self._readouts)):
+            if written in self._staging.links:
+                raise ValueError(f"Each run writes {written}, so it cannot be a link that all share. Put it in files.")
 
     def __repr__(self) -> str:
         return f"Command({list(self.command)}, outputs={list(self.output_names)})"
 
-    def _locate(self, kind: str, paths: Any, within: Mapping[Path, str]) -> dict[str, Path]:
-        """Each file's place in a run's folder. A template inside a folder that is copied keeps its place there."""
-        places: dict[str, Path] = {}
-        for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
-            root = Path(os.path.normpath(self._here / Path(fill(str(given), {"here": self._here})).expanduser()))
-            if not root.exists():
-                raise FileNotFoundError(f"The {kind} {given} is missing: there is no {root}.")
-            for source in _files_under(root):
-                place = within.get(source) or source.relative_to(root.parent).as_posix()
-                if places.setdefault(place, source) != source or place in (STDOUT, STDERR):
-                    raise ValueError(f"{source} would overwrite another {place} in the run's folder. Rename it.")
-        return places
-
-    def _check(self, names: Sequence[str]) -> None:
-        """Refuse a misspelt placeholder, and warn of an input that the program is never given."""
+    def _deck(self, space: "Space") -> Deck:
         texts = {"the command": "\n".join([*self.command, *self._env.values(), *(r.file for r in self._readouts)])}
-        texts |= {place: template.text for place, template in self._templates.items()}
-        known, used = [*names, *_BUILT_IN], set()
-        for where, text in texts.items():
-            used |= (found := placeholders(text))
-            for unknown in sorted(name for name in found if name not in known and name.isidentifier()):
-                near = nearest(unknown, known)
-                hint = f"Did you mean {{{{{near}}}}}?" if near else f"The inputs are {', '.join(names)}."
-                raise ValueError(f"{{{{{unknown}}}}} in {where} is not an input. {hint}")
-        unused = [name for name in names if name not in used]
-        if unused and (self._templates or len(unused) < len(names)) and not any(INPUTS in t for t in texts.values()):
-            warnings.warn(
-                f"{{{{{unused[0]}}}}} is in no template and not in the command, so that input changes nothing "
-                f"unless the program reads {INPUTS}.",
-                stacklevel=4,
-            )
+        return Deck(texts | {place: template.text for place, template in self._staging.templates.items()}, space)
 
-    def _fingerprint(self) -> dict[str, Any]:
+    def _rounded(self, space: "Space") -> "Space":
+        """The space with only the values that the placeholders' formats can say."""
+        return space.rounded(self._deck(space).roundings())
+
+    def _check(self, space: "Space") -> None:
+        self._deck(space).check(has_templates=bool(self._staging.templates))
+
+    def _check_scripts(self) -> None:
+        words = [fill(word, {"here": self._here}) for word in self.command]
+        check_scripts(words, self._staging, self._env.get("PATH"))
+
+    def _fingerprint(self, space: "Space") -> dict[str, Any]:
         """What decides the results, to notice a change on a resume."""
-        parts: dict[str, Any] = {"the command": list(self.command)}
+        parts: dict[str, Any] = {"the command": list(self.command), "stdin": self._stdin}
+        # The values may be secret, and a hash this short is shared by too many to give one away.
+        parts["env"] = digest(json.dumps(self._env, sort_keys=True).encode())[:6]
+        parts["ok_exit_codes"] = sorted(set(self._ok_exit_codes))
         parts |= {f"the rule for {readout.name}": readout.describe() for readout in self._readouts}
-        parts |= {f"the file {place}": _digest(source) for place, source in self._files.items()}
-        for place, template in self._templates.items():
-            parts.pop(f"the file {place}", None)
-            parts[f"the template {place}"] = hashlib.sha256(template.content({})).hexdigest()[:16]
+        for place, source in (self._staging.copies | self._staging.links).items():
+            parts |= file_parts(place, source)
+        parts |= {f"the template {place}": digest(each.content) for place, each in self._staging.templates.items()}
+        # Runs in a version 1 journal got these as text, from the very same templates.
+        if formulas := sorted(each.text for each in self._deck(space).placeholders if each.text != each.value):
+            parts["the formats and formulas that are filled in"] = digest(json.dumps(formulas).encode())
         return parts
 
     def _values(self, run: int, inputs: Mapping[str, Any]) -> dict[str, Any]:
         return {"here": self._here, "id": run, **inputs}
 
     def _prepare(self, folder: Path, run: int, inputs: Mapping[str, Any]) -> tuple[list[str], dict[str, str]]:
-        """Fill the run's folder. Returns the arguments and the further environment."""
+        """Fill the run's folder. Returns the arguments and the further environment.
+
+        Raises ValueError if a placeholder cannot be written at these inputs, which fails the run.
+        """
         values = self._values(run, inputs)
         (folder / INPUTS).write_text(json.dumps(inputs), encoding="utf-8")
-        for place, source in self._files.items():
-            (folder / place).parent.mkdir(parents=True, exist_ok=True)
-            copy = Path(shutil.copy(source, folder / place))
-            copy.chmod(copy.stat().st_mode | stat.S_IWUSR)
-        for place, template in self._templates.items():
-            template.write(folder / place, values)
+        self._staging.write(folder, values)
+        self._output_files(run, inputs)  # their names may fail too
         return [fill(part, values) for part in self.command], {k: fill(v, values) for k, v in self._env.items()}
 
     def _output_files(self, run: int, inputs: Mapping[str, Any]) -> dict[str, str]:
@@ -146,15 +131,3 @@ class Command:
     def _read(self, folder: Path, run: int, inputs: Mapping[str, Any]) -> Values:
         files = self._output_files(run, inputs)
         return {readout.name: readout.read(folder / files[readout.name]) for readout in self._readouts}
-
-
-def _files_under(root: Path) -> list[Path]:
-    if not root.is_dir():
-        return [root]
-    return sorted(Path(folder, name) for folder, _, names in os.walk(root, followlinks=True) for name in names)
-
-
-def _digest(path: Path) -> str:
-    if path.stat().st_size > _LARGEST_HASHED:
-        return f"{path.stat().st_size} bytes"
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]

@@ -1,6 +1,8 @@
 """What came of one run, as plain data that can cross between processes and be stored."""
 
 import math
+import os
+import re
 import time
 import traceback
 from collections.abc import Callable, Mapping
@@ -10,6 +12,13 @@ from typing import Any, NamedTuple, TypeAlias
 Values: TypeAlias = dict[str, float] | list[float]
 
 LONGEST_ERROR = 4000
+
+# An absolute path in quotes, which may hold spaces, or bare. Its last part is the group.
+_ROOT = r"(?:/|[A-Za-z]:[\\/]|\\\\+(?=[\w.-]{2,}\\))"
+_PATH = re.compile(
+    rf"""(?<=["']){_ROOT}(?:[^"'\n]*[\\/])?([^"'\n\\/]+)(?=["'])"""
+    rf"""|(?<![\w./\\…)\]}}~-]){_ROOT}(?!/)(?:[^\s"':;,()]*[\\/])?([^\s"':;,()\\/]+)"""
+)
 
 
 class Outcome(NamedTuple):
@@ -74,6 +83,27 @@ def describe_exception(error: BaseException) -> str:
     if not frames:
         return text
     return f"{text} ({Path(frames[-1].filename).name}, line {frames[-1].lineno}, in {frames[-1].name})"
+
+
+def without_paths(error: str, campaign: Path | None) -> str:
+    """An error's text as it is recorded: true wherever the campaign is moved to, and silent on the machine's folders.
+
+    Paths in the campaign's folder become relative to it, and others keep their last part.
+    """
+    ours = [(campaign, ""), (campaign.resolve(), "")] if campaign else []
+    # These are known in full, so they are found even if they hold spaces.
+    others = [
+        (path, f"…{os.sep}") for path in (*(campaign.parents if campaign else ()), Path.home()) if " " in str(path)
+    ]
+    for folder, short in ours + others:
+        for spelt in (f"{folder}{os.sep}", repr(f"{folder}{os.sep}")[1:-1]):
+            error = re.sub(rf"(?<![\w.]){re.escape(spelt)}", short.replace("\\", r"\\"), error)
+
+    def shortened(path: re.Match[str]) -> str:
+        is_path = not path[0].startswith("/") or os.path.lexists("/" + path[0].split("/")[1])  # unlike J /kg/K
+        return f"…/{path[1] or path[2]}" if is_path else path[0]
+
+    return _PATH.sub(shortened, error)
 
 
 def timed_out(seconds: float | None) -> str:

@@ -1,19 +1,21 @@
 """Find one output in what a program wrote: by pattern, or in JSON."""
 
+import codecs
 import contextlib
-import json
+import io
 import math
 import re
+import reprlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from seqdesign.simulators.templates import encoding_of
+from seqdesign.simulators.json_values import LARGEST, json_values
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
 # Fortran writes D for E, and drops the letter when the exponent has three digits.
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
 _BLOCK, _OVERLAP = 2**24, 2**16
 
 
@@ -41,19 +43,30 @@ class Readout:
             found = self._in_json(path, where) if self.pattern is None else _last_match(path, self.pattern)
         except OSError as error:
             raise ValueError(f'Output "{self.name}" is missing: cannot read {where} ({error.strerror}).') from None
+        except MemoryError:
+            raise ValueError(
+                f'Output "{self.name}" cannot be read: {where} holds a value too large for memory, or of over '
+                f"{LARGEST // 2**20} MB. Have the program write its outputs to a small file."
+            ) from None
         if found is None and self.pattern:
             raise ValueError(f'Output "{self.name}" is missing: nothing in {where} matches {self.pattern.pattern}')
-        number = parse_number(str(found))
+        number = math.nan if isinstance(found, list | dict) else parse_number(str(found))
         if not math.isfinite(number):
-            raise ValueError(f'Output "{self.name}" is {repr(found)[:80]} in {where}, not a finite number.')
+            raise ValueError(f'Output "{self.name}" is {reprlib.repr(found)[:80]} in {where}, not a finite number.')
         return number
 
     def _in_json(self, path: Path, where: str) -> Any:
-        documents = 0
-        for document in _documents(next(_blocks_from_end(path, block=2**30))):
-            documents += 1
-            with contextlib.suppress(LookupError, TypeError, ValueError):
-                return _follow(document, self.key)
+        documents, found = 0, []
+        with path.open("rb") as file:
+            encoding = "utf-8-sig" if encoding_of(file.read(2)) == "utf-8" else "utf-16"
+            file.seek(0)
+            with io.TextIOWrapper(file, encoding, errors="replace") as text:
+                for document in json_values(text):
+                    documents += 1
+                    with contextlib.suppress(LookupError, TypeError, ValueError):
+                        found = [_follow(document, self.key)]
+        if found:
+            return found[0]
         lack = f'the JSON in {where} has no "{self.key}"' if documents else f"{where} holds no JSON"
         raise ValueError(f'Output "{self.name}" is missing: {lack}.')
 
@@ -62,6 +75,11 @@ def parse_number(text: str) -> float:
     """NaN for anything but one number."""
     match = _NUMBER.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
     return float(f"{match[1]}e{match[2] or match[3] or 0}") if match else math.nan
+
+
+def encoding_of(start: bytes) -> str:
+    """UTF-16 where it is marked. Read as UTF-8 with escapes, every other encoding keeps its bytes."""
+    return {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(start[:2], "utf-8")
 
 
 def _compile(name: str, pattern: Any) -> re.Pattern[str]:
@@ -88,21 +106,11 @@ def _blocks_from_end(path: Path, *, block: int) -> Iterator[str]:
         encoding, size = encoding_of(file.read(2)), file.seek(0, 2)
         for start in reversed(range(0, max(size, 1), block)):
             file.seek(start)
-            text = file.read(block + _OVERLAP).decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
+            content = file.read(min(block + _OVERLAP, size - start))
+            text = content.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
             if start + block + _OVERLAP < size:
                 text = text.rpartition("\n")[0]
             yield text.partition("\n")[2] if start else text.removeprefix("\N{BYTE ORDER MARK}")
-
-
-def _documents(text: str) -> list[Any]:
-    """The JSON values that start a line, last first, whatever else is printed around them."""
-    decoder, documents, position = json.JSONDecoder(), [], 0
-    for start in re.finditer(r"^[ \t]*(?=[{\[])", text, re.MULTILINE):
-        if start.end() >= position:
-            with contextlib.suppress(ValueError, RecursionError):
-                document, position = decoder.raw_decode(text, start.end())
-                documents.append(document)
-    return documents[::-1]
 
 
 def _follow(document: Any, key: str) -> Any:

@@ -54,6 +54,18 @@ def test_version_1_means_what_it_always_has():
     }
 
 
+def test_version_2_links_files_and_keeps_a_formula_in_one_word():
+    simulator = read_plan(SAMPLE.with_name("campaign-file-2.toml")).simulator
+    assert simulator["links"] == ["mesh"]
+    assert simulator["command"] == ["solver", "--diameter={{2 * r:.3f}}", "case.dat"]
+
+
+def test_dots_in_texts_remarks_and_lists_are_no_long_key(read):
+    dots, numbers = "." * 99, ", ".join(f"{k}.5" for k in range(99))
+    plan = read(f"# {dots}\ndirectory = '''\na{dots}'''\n[inputs]\n'x{dots}' = {{ choices = [{numbers}] }}")
+    assert len(plan.inputs[f"x{dots}"].values) == 99
+
+
 def test_only_the_inputs_are_needed(read, tmp_path):
     plan = read("[inputs]\nx = { low = 0, high = 1 }")
     assert (plan.directory, plan.simulator, plan.emulator) == (tmp_path / "wing", {}, ("auto", {}))
@@ -82,7 +94,7 @@ def test_every_ordinary_form_means_the_same(read, form):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "version = 2\nnovel = 1", "line 2: this seqdesign reads campaign files up to version 1"),
+        ("version = 1", "version = 3\nnovel = 1", "line 2: this seqdesign reads campaign files up to version 2"),
         ("budget", "bugdet", 'line 3: unknown key "bugdet". Did you mean "budget"?'),
         ("high = 1e-5", "hihg = 1e-5", 'line 21: unknown key "hihg" in inputs.width. Did you mean "high"?'),
         ("[outputs]", "[output]", 'line 34: unknown key "output". Did you mean "outputs"?'),
@@ -111,6 +123,13 @@ def test_every_ordinary_form_means_the_same(read, form):
         ("timeout = 60", 'function = "m.py:f"', "exactly one of command, function and table"),
         (TEXT, "", "has no inputs"),
         (TEXT, "x = " + "[" * 5000, "nested too deeply"),
+        (TEXT, "a" + ".a" * 30000 + " = 1", "line 1: a key of over 32 parts"),
+        (TEXT, "# it's\n[" + '"a=" . ' * 30000 + "a]", "line 2: a key of over 32 parts"),
+        (TEXT, 'x = { s = """#"""", ' + "'a'." * 30000 + "a = 1 }", "line 1: a key of over 32 parts"),
+        ("budget = 60", "budget = " + "[" * 99 + "]" * 99, "nested too deeply"),
+        ("budget = 60", "budget = 0x" + "f" * 9000, "over 300 digits"),
+        ("budget = 60", "budget = " + "9" * 9000, "over 300 digits"),
+        ('["ngspice", "-b", "inverter.cir"]', '"' + "{{ " * 50000 + '"', "Put it in a script"),
         ("# Every", "#" * 2**20, "limit of 1 MB"),
     ],
     ids=lambda text: text[:15],

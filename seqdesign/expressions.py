@@ -1,14 +1,15 @@
-"""Constraints written as arithmetic, such as "width * fingers <= 4e-5 or corner == 'slow'".
+"""Arithmetic that users write as text: formulas such as "2*r", and constraints such as "w * n <= 4 or side == 'top'".
 
 Python's parser finds the structure, and the tree is then walked here. Nothing is compiled or evaluated as Python, and
-the only things that a constraint can reach are the inputs and the functions in `_FUNCTIONS`.
+the only things that an expression can reach are the named values and the functions in `_FUNCTIONS`.
 """
 
 import ast
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from seqdesign.names import find, hint, quoted
@@ -39,12 +40,16 @@ _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|[\d.]+(?:[eE][+-]?\d+)?|[^\W\d]\
 class Constraint:
     """True where all of the rules hold. A point at which a rule has no value, as in sqrt(-1), is infeasible.
 
-    choices: each input's name, with its allowed values if it is a choice.
+    choices: each name that a rule may use, with its allowed values if it is a choice.
+    noun: what messages call such a name.
     """
 
-    def __init__(self, rules: Sequence[str], choices: Mapping[str, Sequence[Any] | None]) -> None:
+    def __init__(
+        self, rules: Sequence[str], choices: Mapping[str, Sequence[Any] | None], noun: str = "an input"
+    ) -> None:
         self.rules, self._choices = list(rules), dict(choices)
-        self._tests = [_Parser(rule, choices).parse() for rule in rules]
+        parsers = [_Parser("constraint", rule, choices, noun) for rule in rules]
+        self._tests = [parser.parse(parser.truth) for parser in parsers]
 
     def __call__(self, /, **inputs: Any) -> bool:
         try:
@@ -59,30 +64,66 @@ class Constraint:
         return Constraint, (self.rules, self._choices)
 
 
-class _Parser:
-    def __init__(self, rule: str, choices: Mapping[str, Sequence[Any] | None]) -> None:
-        self.rule, self.choices = rule, choices
-        self.inputs: dict[str, str] = {}  # by stand-in, since an input may be called "lambda" or "t+"
+class Formula:
+    """A number calculated from named values. `names` holds those that it uses."""
 
-    def parse(self) -> _Term:
+    def __init__(self, text: str, names: Iterable[str]) -> None:
+        parser = _Parser("formula", text, dict.fromkeys(names), "an input")
+        self._term = parser.parse(parser.number)
+        self._tree, self._inputs = parser.tree, parser.inputs
+        self.names = set(parser.inputs.values())
+
+    def __call__(self, values: Mapping[str, Any]) -> float:
+        """An int where the arithmetic is on whole numbers, as in 2*n. Raises ValueError if there is no finite value."""
+        try:
+            value: float = self._term(values)
+        except (ArithmeticError, TypeError):
+            value = math.nan
+        if not math.isfinite(value):
+            raise ValueError("The formula has no finite value.")
+        return int(value) if value.is_integer() and self._is_whole(self._tree, values) else value
+
+    def _is_whole(self, node: ast.AST, values: Mapping[str, Any]) -> bool:
+        match node:
+            case ast.Constant(value):
+                return isinstance(value, int)
+            case ast.Name(stand_in):
+                return isinstance(values[self._inputs[stand_in]], int)
+            case ast.Call(ast.Name("abs" | "min" | "max"), arguments):
+                return all(self._is_whole(argument, values) for argument in arguments)
+            case ast.Call(ast.Name(function)):
+                return function in ("floor", "ceil")
+            case ast.Div():
+                return False
+        return all(self._is_whole(child, values) for child in ast.iter_child_nodes(node))
+
+
+class _Parser:
+    def __init__(self, kind: str, rule: str, choices: Mapping[str, Sequence[Any] | None], noun: str) -> None:
+        self.kind, self.rule, self.choices, self.noun = kind, rule, choices, noun
+        self.inputs: dict[str, str] = {}  # by stand-in, since an input may be called "lambda" or "t+"
+        self.find = cache(lambda token: find(token, choices))
+
+    def parse(self, read: Callable[[ast.expr], _Term]) -> _Term:
         if len(self.rule) > MAX_LENGTH:
             raise self.fault(f"is longer than {MAX_LENGTH:,} characters. Split it into several")
         text = _TOKEN.sub(self.respell, self.rule).strip()
         try:
-            tree = ast.parse(text, mode="eval").body
-            if _depth(tree) > 150:
+            self.tree = ast.parse(text, mode="eval").body
+            if _depth(self.tree) > 150:
                 raise RecursionError
-            return self.truth(tree)
+            return read(self.tree)
         except (RecursionError, MemoryError):
             raise self.fault("is nested too deeply. Split it into several") from None
         except SyntaxError:
             advice = (
                 "Compare with ==, <= or >=" if re.search(r"(?<![<>=!])=(?!=)", text) else "Write it as in 2*a + b <= 1"
             )
+            advice = advice if self.kind == "constraint" else "Write it as in 2*a + b"
             raise self.fault(f"is not arithmetic. {advice}") from None
 
     def fault(self, problem: str) -> ValueError:
-        return ValueError(f"The constraint {quoted(self.rule)} {problem}{'' if problem[-1] in '.?' else '.'}")
+        return ValueError(f"The {self.kind} {quoted(self.rule)} {problem}{'' if problem[-1] in '.?' else '.'}")
 
     def respell(self, match: re.Match[str]) -> str:
         token = match[0]
@@ -91,7 +132,7 @@ class _Parser:
         if token[0] in "'\".0123456789" or token in _SPELLINGS:
             return _SPELLINGS.get(token, token)
         called = match.string[match.end() :].lstrip().startswith("(")
-        name = find(token.strip("`"), self.choices)
+        name = self.find(token.strip("`"))
         if token.lower() in _WORDS or (called and token.lower() in _FUNCTIONS):
             return token.lower()
         if name is not None:
@@ -103,7 +144,7 @@ class _Parser:
             raise self.fault(f"calls {quoted(token)}, which is not a known function. {hint(token, _FUNCTIONS)}")
         if any(token in (values or ()) for values in self.choices.values()):
             raise self.fault(f"uses the choice {token} without quotes. Write '{token}'")
-        raise self.fault(f"uses {quoted(token)}, which is not an input. {hint(token.strip('`'), self.choices)}")
+        raise self.fault(f"uses {quoted(token)}, which is not {self.noun}. {hint(token.strip('`'), self.choices)}")
 
     def truth(self, node: ast.expr) -> _Term:
         match node:
@@ -173,8 +214,10 @@ class _Parser:
                 function, terms = _FUNCTIONS[name], [self.number(argument) for argument in arguments]
                 return lambda x: float(function(*(term(x) for term in terms)))
             case ast.Tuple():
-                raise self.fault("holds a comma. Write decimals with a point, and join rules with and")
-        raise self.fault("is not arithmetic. Use + - * / ^ %, comparisons, and, or, not")
+                joining = ", and join rules with and" if self.kind == "constraint" else ""
+                raise self.fault(f"holds a comma. Write decimals with a point{joining}")
+        logic = ", comparisons, and, or, not" if self.kind == "constraint" else ""
+        raise self.fault(f"is not arithmetic. Use + - * / ^ %{logic}")
 
 
 def _depth(node: ast.AST) -> int:

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seqdesign.campaign_file.constraints import Constraint
+from seqdesign.expressions import Constraint
 
 INPUTS = {"a": None, "b": None, "lambda": None, "t+": None, "corner": ("slow", "fast")}
 
