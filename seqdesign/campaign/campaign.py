@@ -6,14 +6,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from seqdesign.campaign.amendments import amendment, find_run, told_outcome
+from seqdesign.campaign import telling
+from seqdesign.campaign.amendments import amendment, told_outcome
 from seqdesign.campaign.arguments import build_setup, check_positive, whole_number
 from seqdesign.campaign.changes import changed_rules, check_change, check_earlier, input_records
 from seqdesign.campaign.history import POINTS, POINTS_FOR_STOPPING
 from seqdesign.campaign.loop import REASONS, Loop
 from seqdesign.campaign.planner import Planner
 from seqdesign.campaign.rereading import reread_records
-from seqdesign.campaign.results import declared_records, import_records, outcome_records
+from seqdesign.campaign.results import declared_records, import_records
 from seqdesign.campaign.runs import Run
 from seqdesign.campaign.simulation import Simulation
 from seqdesign.campaign.state import Entry, State
@@ -130,7 +131,7 @@ class Campaign(View):
         self._simulation = simulation
         self._earlier = {}
         self._unsaved: dict[Task, Outcome] = {}
-        self._runs_at_opening = len(self._ledger.refresh().entries)
+        self._runs_at_opening = len(self._ledger.recorded().entries)
 
     @contextlib.contextmanager
     def _writing(self, *, lasting: bool = False) -> Iterator[State]:
@@ -267,10 +268,13 @@ class Campaign(View):
     def tell(
         self, id: int | Run, outputs: Any = None, *, error: str | Exception | None = None, seconds: float | None = None
     ) -> None:
-        """Record a pending run's outputs, or the error that failed it. An output that is not finite fails it too."""
+        """Record a pending run's outputs, or the error that failed it. An output that is not finite fails it too.
+
+        Any number of processes may tell at once, also while another is in `run`. Once it returns, the result is kept.
+        """
         outcome = told_outcome(outputs, error, seconds)
-        with self._writing() as state:
-            self._ledger.record(*outcome_records(state, find_run(state, id, "tell").id, outcome, strict=True))
+        self._configured()
+        telling.tell(self._ledger, id, outcome)
 
     def add(self, X: Any, y: Any) -> list[Run]:
         """Import runs made elsewhere, and return the new ones. A row without a finite output is a failed run.

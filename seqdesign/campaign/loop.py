@@ -1,6 +1,7 @@
 """One call of `Campaign.run`: keep the workers busy, record what they return, and stop for a reason."""
 
 import contextlib
+import functools
 import time
 import warnings
 from collections import Counter, deque
@@ -13,7 +14,8 @@ from seqdesign.campaign.results import outcome_records
 from seqdesign.campaign.simulation import left_behind
 from seqdesign.campaign.state import State
 from seqdesign.campaign.stopping import FITS_IN_A_ROW, Rules, hopeless
-from seqdesign.exceptions import SimulatorError
+from seqdesign.campaign.telling import told_records
+from seqdesign.exceptions import CampaignLockedError, SimulatorError
 from seqdesign.running.functions import unspool
 from seqdesign.running.runner import Runner, Task
 from seqdesign.simulators.outcome import Outcome, without_paths
@@ -33,6 +35,8 @@ REASONS = {
 
 
 class Loop:
+    """Starts runs, records their results and those that others tell meanwhile, and fits between them."""
+
     def __init__(
         self,
         ledger: Ledger,
@@ -70,16 +74,19 @@ class Loop:
         try:
             with self._runner, self._line:
                 self._run_or_drain()
+            self._ledger.take_in()
             self._planner.steering_models()
             self._call_back()
         except SimulatorError:
             self._record_stop("failures")
             raise
         except BaseException:
-            with contextlib.suppress(OSError, ValueError):
+            with contextlib.suppress(OSError, ValueError, CampaignLockedError):
                 self._unsaved.update(self._runner.wait(0) if self._running else {})
                 self._save()
                 self._record_stop("interrupted")
+            if self._ledger.is_deposed:
+                self._hand_over()
             for task, outcome in self._unsaved.items():
                 if outcome.values is not None:  # this may be the only copy, if the process now ends
                     say(f"Not yet recorded: run {task.id} gave {outcome.values}.")
@@ -103,7 +110,7 @@ class Loop:
             if self._running:
                 say(f"Stopping: {error}\nWaiting for {len(self._running)} runs under way; Ctrl-C ends them.")
             while self._running:
-                with contextlib.suppress(OSError, ValueError, SimulatorError):
+                with contextlib.suppress(OSError, ValueError, SimulatorError, CampaignLockedError):
                     self._collect()
             raise
 
@@ -128,6 +135,7 @@ class Loop:
 
     def _plan(self, wanted: int) -> None:
         start = time.monotonic()
+        self._ledger.take_in()
         self._reason = self._fit_and_choose(int(min(max(self._batch, wanted), self._rules.room(self._state))))
         self._pace.thinking.append(time.monotonic() - start)
 
@@ -161,6 +169,7 @@ class Loop:
         finished = self._runner.wait(1.0)
         self._unsaved.update(finished)
         self._running -= finished.keys()
+        self._ledger.take_in()
         self._save()
         self._pace.running.extend(outcome.seconds for outcome in finished.values() if outcome.seconds is not None)
         for task, outcome in finished.items():
@@ -178,6 +187,8 @@ class Loop:
             try:
                 if entry.status == "pending" and entry.attempt == task.attempt:
                     self._ledger.record(*outcome_records(state, task.id, self._portable(outcome), strict=strict))
+                elif outcome.values is not None and entry.status == "done" and entry.id in self._started:
+                    say(f"Run {task.id} had been told meanwhile, and keeps that result. Here it gave {outcome.values}.")
             except ValueError:  # another simulator's outputs: the run stays pending, for the right one
                 say(f"Not recorded: run {task.id} gave {outcome.values}.")
                 self._forget(task)
@@ -191,6 +202,14 @@ class Loop:
     def _portable(self, outcome: Outcome) -> Outcome:
         folder = self._ledger.folder
         return outcome._replace(error=outcome.error and without_paths(outcome.error, folder.path if folder else None))
+
+    def _hand_over(self) -> None:
+        """Another writer has taken this one's place, so the results in hand go to it through the inbox."""
+        for task, outcome in list(self._unsaved.items()):
+            if not outcome.lost:
+                with contextlib.suppress(OSError, ValueError):
+                    self._ledger.post(functools.partial(told_records, task.id, self._portable(outcome), strict=False))
+                    del self._unsaved[task]
 
     def _forget(self, task: Task) -> None:
         del self._unsaved[task]

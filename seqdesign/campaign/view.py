@@ -32,7 +32,7 @@ class View:
 
     def _configured(self) -> tuple[Setup, Learner]:
         """An opened campaign follows the stored set-up; a constructed one keeps its own."""
-        stored, folder = self._ledger.refresh().setup, self._ledger.folder
+        stored, folder = self._ledger.recorded().setup, self._ledger.folder
         if self._given is not None and folder and stored is not None and stored != self._restored_from:
             self._adopt(Setup.restore(stored, folder, self._given))
             self._restored_from = stored

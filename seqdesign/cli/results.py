@@ -8,11 +8,15 @@ import numpy as np
 
 import seqdesign as sd
 from emulators.arrays import Matrix
+from seqdesign.campaign import telling
+from seqdesign.campaign.amendments import told_outcome
+from seqdesign.campaign.ledger import Ledger
 from seqdesign.campaign_file.building import build_campaign
 from seqdesign.campaign_file.plan import read_plan
 from seqdesign.cli.messages import count
 from seqdesign.names import listed, numbered, quoted
 from seqdesign.stderr import say
+from seqdesign.storage.folder import Folder
 from seqdesign.tables import Columns, TableError, read_table
 from seqdesign.tables.runs import input_rows, output_headers, output_names, statuses
 from seqdesign.variables import Choice, Real, Variable
@@ -23,7 +27,11 @@ _UNFINISHED = ("pending", "cancelled", "excluded")
 
 
 def tell(file: Path, path: str, reading: dict[str, Any]) -> None:
-    campaign = build_campaign(read_plan(file))
+    plan = read_plan(file)
+    try:
+        campaign = build_campaign(plan)
+    except sd.CampaignLockedError:  # the file was edited while the campaign runs, and the edit can wait
+        campaign = sd.Campaign.open(plan.directory)
     table = read_table(path, expect=["id", *_headers(campaign)], **reading)
     runs = _runs_told_of(campaign, table)
     names, y = _outputs(campaign, table)
@@ -51,10 +59,11 @@ def tell(file: Path, path: str, reading: dict[str, Any]) -> None:
     if fuller:
         campaign.add(*map(list, zip(*fuller, strict=True)))
         say(f"Filled in the outputs that {count(len(fuller), 'run')} lacked.")
-    if late := [run.id for _, run, _ in news if run.status != "pending"]:
-        campaign.retry(late)  # a result for a run that had been given up is still a result
+    ledger = Ledger(Folder(Path(plan.directory).expanduser().absolute()))
     for row, run, outputs in news:
-        campaign.tell(run.id, outputs, error=reasons[row], seconds=None if np.isnan(seconds[row]) else seconds[row])
+        outcome = told_outcome(outputs, reasons[row], None if np.isnan(seconds[row]) else seconds[row])
+        # A result for a run that had been given up is still a result.
+        telling.tell(ledger, run.id, outcome, late=run.status != "pending")
     failed = [(row, run) for row, run, outputs in news if outputs is None]
     for row, run in failed[:10]:
         say(f"{table.where(row)}: run {run.id} has failed: {reasons[row]}")

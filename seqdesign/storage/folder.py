@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import itertools
 import json
 import re
 from collections.abc import Collection
@@ -9,19 +10,26 @@ from pathlib import Path
 from typing import Any
 
 from seqdesign.storage.files import read_json, write_json
+from seqdesign.storage.inbox import Inbox
 from seqdesign.storage.journal import FileJournal
-from seqdesign.storage.lock import WriterLock
+from seqdesign.storage.writer import WriterLock
 
 POINTS_VERSION = 1
+
+LARGEST_POINTS = 2**30
+"""Bytes in a file of points: some fifty million numbers."""
 
 # The folder may be the user's own, with a checkpoints/ of theirs in it. Only these names are ever deleted.
 _CHECKPOINT = re.compile(r"\.?([0-9a-f]{12})\.\d+\.npz(\.\w+\.part)?")
 
 
 class Folder:
+    """A campaign's directory, and the parts that it holds."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.journal = FileJournal(path / "journal.jsonl")
+        self.inbox = Inbox(path / "inbox")
         self.lock = WriterLock(path)
 
     @property
@@ -54,15 +62,41 @@ class Folder:
 
     def store_points(self, name: str, content: dict[str, Any]) -> None:
         path = self.path / name
-        if not path.exists():
+        if not path.exists() or not _are_points(read_json(path, largest=LARGEST_POINTS)):
             path.parent.mkdir(exist_ok=True)
             write_json(path, {"version": POINTS_VERSION} | content)
 
     def load_points(self, name: str) -> dict[str, Any]:
-        content = read_json(self.path / "points" / Path(name).name)
-        if content is None:
-            raise ValueError(f"{self.path / name} is missing or damaged. Run the campaign's script to write it again.")
+        path = self.path / "points" / Path(name).name
+        content: dict[str, Any] = read_json(path, largest=LARGEST_POINTS) or {}
+        if isinstance(version := content.get("version"), int) and version > POINTS_VERSION:
+            raise ValueError(
+                f"{path} has format version {version}, and this seqdesign reads up to {POINTS_VERSION}. "
+                "Upgrade seqdesign."
+            )
+        if not _are_points(content):
+            raise ValueError(
+                f"{path} is missing, damaged or too large for memory. Run the campaign's script to write it again."
+            )
         return content
+
+
+def _are_points(content: dict[str, Any] | None) -> bool:
+    if content is None or not isinstance(names := content.get("inputs"), list):
+        return False
+    X = content.get("X")
+    if not _is_table(X, len(names), {int, float, str, bool, type(None)}):
+        return False
+    y = content.get("y")
+    if y is None:
+        return "outputs" not in content
+    width = len(y[0]) if isinstance(y, list) and y and isinstance(y[0], list) else 0
+    return "outputs" in content and _is_table(y, width, {int, float}) and len(y) == len(content["X"])
+
+
+def _is_table(rows: Any, width: int, kinds: set[type]) -> bool:
+    shaped = isinstance(rows, list) and all(isinstance(row, list) and len(row) == width for row in rows)
+    return shaped and set(map(type, itertools.chain.from_iterable(rows))) <= kinds
 
 
 def points_name(kind: str, content: dict[str, Any]) -> str:
