@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from seqdesign.problems import Problem
+from seqdesign.simulators.command import Command
 from seqdesign.simulators.table import Table
 from seqdesign.space import Space
 from seqdesign.storage.files import read_json, write_json
@@ -63,6 +64,8 @@ def _plain(thing: Any, depth: int) -> Any:
         return thing.name, repr(thing.bounds)
     if isinstance(thing, Table):
         return each([thing.space, thing.X, thing.y])
+    if isinstance(thing, Command):
+        return type(thing).__qualname__, _plain(thing._settings(), depth + 1)
     if isinstance(thing, Space):
         return thing.to_json(), each([thing.constraint])
     if isinstance(thing, CodeType):

@@ -111,6 +111,12 @@ class Command:
             parts["the formats and formulas that are filled in"] = digest(json.dumps(formulas).encode())
         return parts
 
+    def _settings(self) -> dict[str, Any]:
+        """What a stored comparison knows this command by. Under other keys, its runs would be made again."""
+        own = {key: value for key, value in vars(self).items() if key != "_staging"}
+        links = {"links": self._staging.links} if self._staging.links else {}
+        return own | {"_files": self._staging.files, "_templates": self._staging.templates} | links
+
     def _values(self, run: int, inputs: Mapping[str, Any]) -> dict[str, Any]:
         return {"here": self._here, "id": run, **inputs}
 

@@ -31,10 +31,11 @@ class Staging:
             for place, source in self._locate("template", templates).items()
             if not source.is_dir()
         }
+        self.files = {place: source for place, source in copied.items() if not source.is_dir()}
         self.folders = [place for place, source in self._sources.items() if source.is_dir()]
         taken = {*self.templates, *self.folders}
         self.links = {place: source for place, source in linked.items() if place not in taken}
-        self.copies = {place: source for place, source in copied.items() if place not in taken and place not in linked}
+        self.copies = {p: source for p, source in self.files.items() if p not in taken and p not in linked}
 
     def __contains__(self, place: str) -> bool:
         return place in self._sources
