@@ -10,8 +10,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from emulators.archive import load
-    from emulators.catalogue import create, names
+    from emulators.catalogue import create, load, names
     from emulators.diagnostics import Diagnostics, diagnose
     from emulators.emulator import Emulator
     from emulators.foreign import wrap
@@ -31,10 +30,9 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "models.additive": ("AGLGP", "FSA", "LocalGP", "PIC", "ReducedRankGP"),
-    "archive": ("load",),
     "models.auto": ("AutoGP",),
     "models.blind": ("BlindKriging",),
-    "catalogue": ("create", "names"),
+    "catalogue": ("create", "load", "names"),
     "models.composite": ("CompositeGP",),
     "diagnostics": ("Diagnostics", "diagnose"),
     "emulator": ("Emulator",),

@@ -1,6 +1,9 @@
-"""The emulators by name. Each is imported when it is first asked for."""
+"""Making an emulator from its name or its file. Each model is imported when it is first asked for."""
 
 import importlib
+import os
+from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from emulators.options import check_choice
@@ -41,3 +44,27 @@ def model_class(name: str) -> "type[Emulator]":
 def create(name: str = "auto", **options: Any) -> "Emulator":
     """An unfitted emulator, with the options of its class."""
     return model_class(name)().clone(**options)
+
+
+def load(path: str | os.PathLike[str], **functions: "Callable[..., Any] | type[Emulator]") -> "Emulator":
+    """Open a saved emulator.
+
+    A file holds no code, so pass again any option that was a function, as in `load(path, trend=f)`, and a subclass
+    of your own as `emulator=`. Without such an option the runs still open, and whatever needs it says so.
+    """
+    from emulators import archive  # here, as `names` and `--help` should not wait for NumPy
+
+    path = Path(path)
+    name, options, fit = archive.read(path)
+    own: Any = functions.pop("emulator", None)
+    if own is None and name not in _CLASSES:
+        raise ValueError(f"{path} holds a model of your own, {name[:80]!r}. Pass its class as emulator=.")
+    for option in functions:
+        check_choice("option", option, options)
+    kind: type[Emulator] = own or model_class(name)
+    try:
+        return kind(**options | functions).restore(fit, path)
+    except (TypeError, ValueError) as error:
+        raise archive.damaged(path, f"its options or runs do not suit {kind.__name__}") from error
+    except MemoryError:
+        raise archive.too_large(path) from None

@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, TypeAlias, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from emulators import archive
 from emulators.accuracy import estimate_rmse, reference_points
-from emulators.arrays import Indices, Matrix, Rows, Vector
-from emulators.estimator import Estimator
+from emulators.archive import Snapshot
+from emulators.arrays import FitState, Indices, Matrix, Rows, Vector
+from emulators.estimator import Estimator, not_fitted
 from emulators.inputs import Input, Scaling, as_numbers, describe
 from emulators.kriging.flat import Flat
 from emulators.kriging.mixture import Mixture
@@ -17,14 +20,7 @@ from emulators.options import check_count, check_number
 from emulators.runs import Runs, collapse, output_scaling
 from emulators.threads import serial_blas
 
-State: TypeAlias = dict[str, NDArray[Any]]
-"""All that a fit found, as arrays of numbers or text. With the runs, it determines the posterior."""
-
 Bounds: TypeAlias = Sequence[Input] | ArrayLike | None
-
-
-class NotFittedError(ValueError, AttributeError):
-    """Has the same bases as scikit-learn's error of this name, so that `hasattr` and its users' handlers work."""
 
 
 class Emulator(Estimator):
@@ -58,22 +54,23 @@ class Emulator(Estimator):
     _site_of_run: Indices
     _entropy: int  # with the number of runs, it seeds each fit and update
     _forecasts: Matrix  # the error and the predicted sd of each run that `update` took in
-    _state: State  # empty while all outputs are equal
+    _state: FitState  # empty while all outputs are equal
     _built: Mixture | None
+    _file: Path | None = None  # where the state was read from, if it was
 
     def __init__(self, *, bounds: Bounds = None, noisy: bool | None = False, seed: int | None = 0) -> None:
         self.bounds, self.noisy, self.seed = bounds, noisy, seed
 
     # What a model writes
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         raise NotImplementedError
 
-    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
         """The state for `runs`, from the one for their first `known` sites. The outputs are standardised afresh."""
         return self._fit(runs, rng)
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         raise NotImplementedError
 
     def _check_options(self) -> None:
@@ -126,6 +123,8 @@ class Emulator(Estimator):
 
     def _checked(self, X: Any, y: Any, noise_variance: ArrayLike | None) -> tuple[Rows, Vector, Vector | None]:
         count = len(self.scaling_.encode(X))
+        if y is None:
+            raise ValueError("A fit requires y to be passed, but the target y is None. Give one output for each row.")
         outputs = np.atleast_1d(np.asarray(y))
         if outputs.shape not in ((count,), (count, 1)):
             remedy = "Fit one emulator to each output." if outputs.ndim > 1 else "Give one output for each row."
@@ -155,25 +154,21 @@ class Emulator(Estimator):
         self.X_, self.y_, self._variances = X, y, variances
         self.output_mean_, self.output_scale_ = output_scaling(y)
         self._runs, self._site_of_run = collapse(self.scaling_.encode(X), y, self.noisy, variances)
-        self._built = None
+        self._built = self._file = None
 
     def _draft(self) -> Self:
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
         return draft
 
-    def _adopt(self, draft: Self, state: State, known: int) -> Self:
+    def _adopt(self, draft: Self, state: FitState, known: int) -> Self:
         """Fit the draft, and become it only if that works."""
         runs, least = draft._runs, self.least_runs(draft.scaling_.width)
         if len(runs.sites) < least:
             raise ValueError(
                 f'"{self.name}" needs at least {least} distinct runs here, but got {len(runs.sites)}. Add runs.'
             )
-        if self._most_sites and len(runs.sites) > self._most_sites:
-            raise ValueError(
-                f'"{self.name}" holds at most {self._most_sites:,} distinct runs, but got {len(runs.sites):,}. '
-                'Use "aglgp", which is made for large tables.'
-            )
+        draft._check_size()
         rng = np.random.default_rng([draft._entropy, len(draft.y_)])
         with serial_blas:
             if not (runs.outputs.any() or runs.scatter.any()):
@@ -186,24 +181,37 @@ class Emulator(Estimator):
         self.__dict__.update(draft.__dict__)
         return self
 
+    def _check_size(self) -> None:
+        if self._most_sites and len(self._runs.sites) > self._most_sites:
+            raise ValueError(
+                f'"{self.name}" holds at most {self._most_sites:,} distinct runs, but got {len(self._runs.sites):,}. '
+                'Use "aglgp", which is made for large tables.'
+            )
+
     def _build(self) -> Mixture:
         if self._built is None:
-            with serial_blas:
-                state, runs = self._state, self._runs
-                self._built = self._posterior(state, runs) if state else Mixture([Flat(runs)], runs)
+            state, runs = self._state, self._runs
+            try:
+                with serial_blas:
+                    self._built = self._posterior(state, runs) if state else Mixture([Flat(runs)], runs)
+            except (LookupError, TypeError, ValueError) as error:
+                # A function of the user's may be what raised, and then the file is not to blame.
+                if self._file is None or any(map(callable, self.get_params().values())):
+                    raise
+                raise archive.damaged(self._file, "its parameters do not fit its model and runs") from error
         return self._built
 
     # The fitted model
 
     def _require_fit(self) -> None:
         if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit(X, y) first.")
+            raise not_fitted(f"This {type(self).__name__} is not fitted. Call fit(X, y) first.")
 
-    def _fitted(self) -> State:
+    def _fitted(self) -> FitState:
         """The state, for a model's own views of it."""
         self._require_fit()
         if not self._state:
-            raise NotFittedError("All outputs are equal, so no parameters were fitted. Add runs whose outputs differ.")
+            raise not_fitted("All outputs are equal, so no parameters were fitted. Add runs whose outputs differ.")
         return self._state
 
     def _encode(self, X: Any) -> Matrix:
@@ -289,10 +297,21 @@ class Emulator(Estimator):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the runs and the fit to a file that `emulators.load` opens. A failed write leaves an old file whole."""
-        from emulators.archive import save
+        archive.write(Path(path), self.name, self.get_params(), self.snapshot())
 
+    def snapshot(self) -> Snapshot:
+        """The runs and the fit, for `restore`. Both are internal: users have `save` and `load`."""
         self._require_fit()
-        save(self, path)
+        fit = self._variances, self._forecasts, self._entropy, self._state
+        return Snapshot(self.inputs_, self.output_name_, self.X_, self.y_, *fit)
+
+    def restore(self, fit: Snapshot, file: Path | None = None) -> Self:
+        """Take on a fit that a model with these options made. file: where it was read, for messages."""
+        self.scaling_, self.output_name_, self._entropy = Scaling(fit.inputs), fit.output, fit.entropy
+        self._take(fit.X, fit.y, fit.variances)
+        self._check_size()
+        self._forecasts, self._state, self._file = fit.forecasts, fit.state, file
+        return self
 
     def score(self, X: Any, y: Any) -> float:
         """R² of the predictions."""

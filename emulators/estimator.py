@@ -2,9 +2,20 @@
 
 import html
 import inspect
+import sys
 from typing import Any, Self
 
 from emulators.options import check_choice
+
+
+class NotFittedError(ValueError, AttributeError):
+    """A model was used before it was fitted. It has the bases of scikit-learn's error, so that `hasattr` works."""
+
+
+def not_fitted(message: str) -> Exception:
+    """scikit-learn's own error in a program that has imported it, as any that catches it has, and else ours."""
+    kind: type[Exception] = getattr(sys.modules.get("sklearn.exceptions"), "NotFittedError", NotFittedError)
+    return kind(message)
 
 
 class Estimator:

@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from emulators.arrays import Matrix, Vector
+from emulators.arrays import FitState, Matrix, Vector
 from emulators.catalogue import create
-from emulators.emulator import Bounds, Emulator, State
+from emulators.emulator import Bounds, Emulator
 from emulators.kriging.mixture import Mixture
 from emulators.runs import Runs
 
@@ -44,12 +44,12 @@ class Foreign(Emulator):
             ["variance"] * ("return_std" in taken or passes_on) + ["covariance"] * ("return_cov" in taken)
         )
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         self.model_ = copy.deepcopy(self.model)
         self.model_.fit(self._runs.sites.copy(), self._runs.outputs.copy())
         return {"fitted": np.array(True)}
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         return Mixture([_Predictions(self.model_, self.offers)], runs, exact=False)
 
     def save(self, path: str | os.PathLike[str]) -> NoReturn:

@@ -1,4 +1,4 @@
-"""The door for inputs: from whatever the user holds, in the user's units, to rows of the unit cube."""
+"""Checking the user's points, in whatever form and units they come, and scaling them to the unit cube."""
 
 import math
 from collections.abc import Sequence
@@ -40,14 +40,9 @@ class Input:
 
 
 def as_rows(X: Any, names: Sequence[str] | None = None) -> Rows:
-    """X as a 2-D array, with a data frame's columns put in the order of `names` if it has them all."""
-    found = column_names(X)
-    if names is not None and found is not None:
-        if set(names) <= set(found):
-            X = X[list(names)]
-        elif set(names) & set(found):
-            missing = next(name for name in names if name not in found)
-            raise ValueError(f'X has no column "{missing}". Give it the columns {", ".join(names)}.')
+    """X as a 2-D array. A data frame's columns, or the labels of its rows' values, are put in the order of `names`."""
+    if names is not None:
+        X = _in_order(X, names)
     if hasattr(X, "toarray"):
         raise TypeError("X is a sparse matrix. Pass X.toarray().")
     try:
@@ -66,6 +61,27 @@ def as_rows(X: Any, names: Sequence[str] | None = None) -> Rows:
     if names is not None and rows.shape[1] != len(names):
         raise ValueError(f"X has {rows.shape[1]} columns, but needs {len(names)}: one for each of {', '.join(names)}.")
     return rows
+
+
+def _in_order(X: Any, names: Sequence[str]) -> Any:
+    """Match a frame, one of its rows or a list of them by label. With none of `names` among them, order counts."""
+    if isinstance(X, list | tuple):
+        if not any(map(_is_series, X)):
+            return X
+        return [np.ravel(_in_order(row, names)) if _is_series(row) else row for row in X]
+    labels = list(X.index if _is_series(X) else getattr(X, "columns", ()))
+    found = [label for label in labels if isinstance(label, str) and label in names]
+    if not found:
+        return X
+    for name in names:
+        if found.count(name) != 1:
+            fault = "more than one" if name in found else "no"
+            raise ValueError(f'X has {fault} column "{name}". Give it the columns {", ".join(names)}.')
+    return X[list(names)]
+
+
+def _is_series(X: Any) -> bool:
+    return hasattr(X, "iloc") and X.ndim == 1
 
 
 def column_names(X: Any) -> list[str] | None:

@@ -10,8 +10,8 @@ and leave-one-out cross-validation says how many stay.
 
 import numpy as np
 
-from emulators.arrays import Indices, Matrix, Vector
-from emulators.emulator import Bounds, State
+from emulators.arrays import FitState, Indices, Matrix, Vector
+from emulators.emulator import Bounds
 from emulators.kriging.correlation import Family, correlate
 from emulators.kriging.lengths import Lengths, fit_lengths
 from emulators.kriging.mixture import Mixture
@@ -104,14 +104,14 @@ class BlindKriging(TrendedKriging):
         super()._check_options()
         check_count("max_terms", self.max_terms, 0)
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         return self._select(runs, rng, self.starts, None)
 
-    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
         ordinary = Lengths.of({key.removeprefix("ordinary_"): state[key] for key in state if "ordinary_" in key})
         return self._select(runs, rng, 1, ordinary)
 
-    def _select(self, runs: Runs, rng: np.random.Generator, starts: int, last: Lengths | None) -> State:
+    def _select(self, runs: Runs, rng: np.random.Generator, starts: int, last: Lengths | None) -> FitState:
         family = self._family()
         final = ordinary = fit_lengths(family, constant, runs, rng, starts=starts, last=last)
         terms = select_terms(family, ordinary, runs, min(self.max_terms, (len(runs.sites) - 1) // 3))
@@ -119,7 +119,7 @@ class BlindKriging(TrendedKriging):
             final = fit_lengths(family, trend_of(terms), runs, rng, starts=starts // 3, last=ordinary)
         return final.state() | {"terms": terms} | {f"ordinary_{key}": value for key, value in ordinary.state().items()}
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         return Mixture([Lengths.of(state).kriging(self._family(), trend_of(state["terms"]), runs)], runs)
 
     @property

@@ -11,8 +11,8 @@ less when the correlation lengths are too short for part of the space.
 
 import numpy as np
 
-from emulators.arrays import Matrix, Vector
-from emulators.emulator import Bounds, State
+from emulators.arrays import FitState, Matrix, Vector
+from emulators.emulator import Bounds
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.correlation import Family
 from emulators.kriging.covariance import stationary
@@ -111,5 +111,5 @@ class LimitKriging(StationaryGP):
     ) -> None:
         super().__init__(correlation=correlation, starts=starts, bounds=bounds, noisy=noisy, seed=seed)
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         return Mixture([Limit(self._family(), Lengths.of(state), runs)], runs)

@@ -10,8 +10,8 @@ narrow there and too wide elsewhere.
 
 import numpy as np
 
-from emulators.arrays import Vector
-from emulators.emulator import Bounds, Emulator, State
+from emulators.arrays import FitState, Vector
+from emulators.emulator import Bounds, Emulator
 from emulators.kriging.correlation import Family
 from emulators.kriging.lengths import Lengths, fit_lengths
 from emulators.kriging.mixture import Mixture
@@ -62,14 +62,14 @@ class StationaryGP(Emulator):
     def least_runs(self, width: int) -> int:
         return runs_for_trend(self.trend, width)
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         return fit_lengths(self._family(), self._trend(runs), runs, rng, starts=self.starts).state()
 
-    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
         # One fresh start beside the last optimum lets a campaign leave a peak that its first few runs favoured.
         return fit_lengths(self._family(), self._trend(runs), runs, rng, starts=1, last=Lengths.of(state)).state()
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         return Mixture([Lengths.of(state).kriging(self._family(), self._trend(runs), runs)], runs)
 
     @property

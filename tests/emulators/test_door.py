@@ -155,3 +155,23 @@ def test_the_notebook_summary_escapes_names():
     page = StationaryGP().fit(X, y, name="<b>lift</b>")._repr_html_()
     assert "&lt;b&gt;lift" in page
     assert "<b>" not in page
+
+
+def test_rows_of_a_frame_are_matched_by_their_labels():
+    model = StationaryGP().fit(pd.DataFrame(X, columns=["mach", "alpha"]), y)
+    frame = pd.DataFrame({"alpha": XX[:, 1], "note": "text", 7: 0.0, "mach": XX[:, 0]})
+    assert_array_equal(model.predict(frame), model.predict(XX))
+    assert_array_equal(model.predict(frame.iloc[3]), model.predict(XX[3]))
+    assert_array_equal(model.predict([row for _, row in frame.iterrows()]), model.predict(XX))
+    assert_array_equal(model.update(frame.iloc[3], 1.0).X_[-1], XX[3])
+    with pytest.raises(ValueError, match='no column "mach"'):
+        model.predict(pd.Series({"alpha": 1.0, "Mach": 2.0}))
+    with pytest.raises(ValueError, match='more than one column "mach"'):
+        model.predict(pd.Series([1.0, 2.0, 3.0], ["mach", "alpha", "mach"]))
+
+
+def test_a_column_of_a_frame_is_still_the_points_of_one_input():
+    frame = pd.DataFrame({"mach": [0.1, 0.5, 0.9], "lift": [1.0, 3.0, 2.0]}, index=["a", "b", "c"])
+    model = StationaryGP().fit(frame[["mach"]], frame["lift"])
+    assert_allclose(model.predict(frame["mach"]), frame["lift"])
+    assert_allclose(model.predict(frame.loc["b"]), [3.0])

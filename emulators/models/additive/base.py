@@ -5,8 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from emulators.arrays import Matrix, Vector
-from emulators.emulator import State
+from emulators.arrays import FitState, Matrix, Vector
 from emulators.kriging.correlation import NAMES, Family
 from emulators.kriging.mixture import Mixture
 from emulators.models.additive.conditional import Conditional
@@ -81,7 +80,7 @@ class Woodbury(VaryingNoise):
 
     # Fitting
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         shape = fit_noise_shape(runs) if runs.noisy else NoiseShape.even(runs.sites.shape[1])
         few = thin(runs, _PILOT, rng)
         first = fit_pilot(few, shape)
@@ -110,7 +109,7 @@ class Woodbury(VaryingNoise):
         layout = {"scale": scale, "laid_out": np.array([len(runs.sites), _largest(regions, runs)])}
         return self._finish(estimate, regions, shape, runs, rounds=2) | layout
 
-    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
         regions, count = Regions.of(state), len(runs.sites)
         laid_out, largest = state["laid_out"]
         if count > 1.25 * laid_out or _largest(regions, runs) > 2 * largest or not self._suits(state):
@@ -124,7 +123,7 @@ class Woodbury(VaryingNoise):
         estimate = estimate.climbed(_likelihood(runs, regions, shape), 10)
         return state | self._finish(estimate, regions, shape, runs, rounds=1)
 
-    def _suits(self, state: State) -> bool:
+    def _suits(self, state: FitState) -> bool:
         """Whether the options are still those that the state was fitted with."""
         return str(state["options"]) == self._options()
 
@@ -132,7 +131,7 @@ class Woodbury(VaryingNoise):
         counts = (int(count or 0) for count in (self.regions, self.inducing))
         return " ".join(map(str, (*counts, self.correlation, self.local_lengths)))
 
-    def _finish(self, estimate: Estimate, regions: Regions, shape: NoiseShape, runs: Runs, rounds: int) -> State:
+    def _finish(self, estimate: Estimate, regions: Regions, shape: NoiseShape, runs: Runs, rounds: int) -> FitState:
         """Let the residuals shape the noise, and then check σ² against the leave-one-out errors."""
         fitted = Conditional(estimate.kernel(), regions, runs, shape)
         for _ in range(rounds if estimate.noisy and needs_residuals(runs) else 0):
@@ -154,7 +153,7 @@ class Woodbury(VaryingNoise):
         state = {key: np.asarray(value) for key, value in facts.items()} | regions.state() | shape.state()
         return state | self._calibrate(fitted)
 
-    def _calibrate(self, fitted: Conditional) -> State:
+    def _calibrate(self, fitted: Conditional) -> FitState:
         factor = overconfidence(fitted, fitted.runs)
         return {
             "variance": np.array(factor * fitted.variance),
@@ -163,13 +162,13 @@ class Woodbury(VaryingNoise):
 
     # The fitted model
 
-    def _estimate(self, state: State) -> Estimate:
+    def _estimate(self, state: FitState) -> Estimate:
         family = Family.named(str(state["correlation"]))
         return Estimate(
             self._form, family, state["inducing"], state["logs"], bool(state["noisy"]), bool(state["offset"])
         )
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         kernel, regions = self._estimate(state).kernel(), Regions.of(state)
         kernel = replace(kernel, parameters=kernel.parameters._replace(ratio=float(state["ratio"])))
         if "taper" in state:

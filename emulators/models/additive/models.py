@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from emulators.arrays import Indices, Matrix, Rows, Vector
-from emulators.emulator import Bounds, State
+from emulators.arrays import FitState, Indices, Matrix, Rows, Vector
+from emulators.emulator import Bounds
 from emulators.models.additive.base import Woodbury
 from emulators.models.additive.conditional import Conditional
 from emulators.models.additive.covariance import Form
@@ -185,7 +185,7 @@ class FSA(_Global):
             for distance in np.array(self.taper, dtype=object).ravel():
                 check_number("taper", distance, 0)
 
-    def _calibrate(self, fitted: Conditional) -> State:
+    def _calibrate(self, fitted: Conditional) -> FitState:
         taper, runs = self._inverse_ranges(fitted.runs.sites, fitted.kernel.parameters.rates), fitted.runs
         tapered = Conditional(replace(fitted.kernel, taper=taper), Regions.whole(len(taper)), runs, fitted.shape)
         return super()._calibrate(tapered) | {"taper": taper}

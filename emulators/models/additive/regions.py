@@ -7,8 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial import KDTree
 
-from emulators.arrays import Indices, Matrix, Vector
-from emulators.emulator import State
+from emulators.arrays import FitState, Indices, Matrix, Vector
 from emulators.models.stochastic.cells import centroids, members, subdivide
 
 
@@ -28,7 +27,7 @@ class Regions(NamedTuple):
     def of(cls, state: Mapping[str, Any]) -> "Regions":
         return cls(*(state[f"region_{key}"] for key in cls._fields))
 
-    def state(self) -> State:
+    def state(self) -> FitState:
         return {f"region_{key}": value for key, value in self._asdict().items()}
 
     @property

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulators.arrays import Vector
+from emulators.arrays import FitState, Vector
 from emulators.catalogue import create
-from emulators.emulator import Emulator, State
+from emulators.emulator import Emulator
 from emulators.models.deep import DeepGP
 from emulators.runs import Runs
 
@@ -66,10 +66,10 @@ def _slopes(runs: Runs) -> Vector:
     return np.asarray((rises / (distances + 1e-6)).max(axis=1))  # rounding can make two sites coincide
 
 
-def nest(name: str, state: State) -> State:
+def nest(name: str, state: FitState) -> FitState:
     return {f"{name}/{key}": value for key, value in state.items()}
 
 
-def part(name: str, state: State) -> State:
+def part(name: str, state: FitState) -> FitState:
     """The inverse of `nest`."""
     return {key.removeprefix(f"{name}/"): value for key, value in state.items() if key.startswith(f"{name}/")}

@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
-from emulators.arrays import Matrix
-from emulators.emulator import Bounds, Emulator, State
+from emulators.arrays import FitState, Matrix
+from emulators.emulator import Bounds, Emulator
 from emulators.kriging.mixture import Mixture
 from emulators.models.auto.evidence import Evidence
 from emulators.models.auto.members import LEARNED_SITES, MEMBERS, available, build, learned_from, nest, part
@@ -49,7 +49,7 @@ class AutoGP(Emulator):
         member.scaling_, member.output_scale_ = self.scaling_, self.output_scale_
         return member
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         if successor := _successor(runs):
             name, reason = successor
             logging.getLogger("emulators").warning('seqdesign: "auto" uses "%s", as %s.', name, reason)
@@ -86,7 +86,7 @@ class AutoGP(Emulator):
         found = np.hstack([np.empty((2, 0)), *parallel_map(refit, range(len(tasks)))]).reshape(2, len(names), -1)
         return Evidence(found[0], found[1], np.ones(found.shape[2]))
 
-    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
         names, count = state["members"].tolist(), len(runs.sites)
         if names[0] not in MEMBERS:
             if names[0] != "aglgp" and count > _EXACT_SITES:
@@ -114,7 +114,7 @@ class AutoGP(Emulator):
             updated |= nest(name, own)
         return updated
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         weights = {
             name: weight for name, weight in zip(state["members"].tolist(), state["weights"], strict=True) if weight
         }
@@ -138,12 +138,13 @@ class AutoGP(Emulator):
     @property
     def members_(self) -> dict[str, Emulator]:
         """The fitted members, for their own predictions and views."""
-        fitted = {key: value for key, value in vars(self).items() if key not in self.get_params()}
-        members = {name: self._member(name, _UPDATE_CHAINS) for name in self.weights_}
-        for name, member in members.items():
-            vars(member).update(fitted, _state=part(name, self._state), _built=None, _forecasts=self._forecasts[:0])
-            member._runs = self._runs._replace(noisy=self.noisy_)
-            member.set_params(bounds=self.bounds, noisy=self.noisy_, seed=self.seed)
+        members, fit = {}, self.snapshot()
+        for name in self.weights_:
+            member = self._member(name, _UPDATE_CHAINS).set_params(
+                bounds=self.bounds, noisy=self.noisy_, seed=self.seed
+            )
+            members[name] = member.restore(fit._replace(state=part(name, fit.state), forecasts=fit.forecasts[:0]))
+            member._runs = self._runs._replace(noisy=self.noisy_)  # merged as they were for its fit
         return members
 
     def _summary(self) -> dict[str, str]:
@@ -168,11 +169,11 @@ def _plenty(runs: Runs, most: float) -> float:
     return float(np.clip(80 / len(runs.sites), 1, most))
 
 
-def _alone(name: str, state: State) -> State:
+def _alone(name: str, state: FitState) -> FitState:
     return {"members": np.array([name]), "weights": np.ones(1), "noisy": state["noisy"]} | nest(name, state)
 
 
-def _weigh(names: list[str], evidence: Evidence, runs: Runs) -> State:
+def _weigh(names: list[str], evidence: Evidence, runs: Runs) -> FitState:
     weights = evidence.weights(np.array([MEMBERS[name].prior for name in names]))
     found = {"members": names, "weights": weights, "widening": evidence.widening(weights), "noisy": runs.noisy}
     # The outputs are standardised anew at each update, and their spread here tells by how much.

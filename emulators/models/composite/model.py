@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulators.arrays import Vector
-from emulators.emulator import Bounds, Emulator, State
+from emulators.arrays import FitState, Vector
+from emulators.emulator import Bounds, Emulator
 from emulators.kriging.mixture import Mixture
 from emulators.models.composite.fitting import BANDWIDTH, RATIO, Search
 from emulators.models.composite.process import CompositeKriging
@@ -85,13 +85,13 @@ class CompositeGP(Emulator):
             rates.append(values * spans**2)
         return np.concatenate([*rates, np.array([self.variance_ratio, self.bandwidth, None], dtype=float)])
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         search = Search(runs, self._given(), free_alpha=self.free_alpha)
         if not np.isnan(search.fixed).any():
             return {"parameters": search.fixed}
         return {"parameters": search.climb(search.screen(20 * self.starts, self.starts, rng))}
 
-    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
         search = Search(runs, self._given(), free_alpha=self.free_alpha)
         if not np.isnan(search.fixed).any():
             return {"parameters": search.fixed}
@@ -101,7 +101,7 @@ class CompositeGP(Emulator):
         grown = int(np.log(len(runs.sites)) * 10) > int(np.log(known) * 10)
         return {"parameters": search.climb([start, *(search.screen(20, 1, rng) if grown else [])])}
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         return Mixture([CompositeKriging(state["parameters"], runs)], runs)
 
     def _process(self) -> CompositeKriging:

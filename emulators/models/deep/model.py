@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from emulators.arrays import Matrix, Vector
-from emulators.emulator import Bounds, Emulator, State
+from emulators.arrays import FitState, Matrix, Vector
+from emulators.emulator import Bounds, Emulator
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.mixture import Mixture
 from emulators.kriging.resampling import normalised, resample
@@ -61,7 +61,7 @@ class DeepGP(Emulator):
         counts = np.ascontiguousarray(runs.counts)
         return Model(columns, rows, counts, runs.repeats, float(runs.scatter.sum()), bool(runs.noisy), mean, sd)
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         """Each chain settles in a mode of its own, and some are poor. The likelihood itself would leave one chain with
         all the weight, so a small power of it is used, and a smaller one as the runs sharpen it.
         """
@@ -69,7 +69,7 @@ class DeepGP(Emulator):
         state = _anneal(model, self.chains, rng)
         return state | {"log_weights": _likelihoods(model, state) * 1.8 / max(len(runs.sites), 60)}
 
-    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
         """Resample and move the chains, as particle learning does, and now and then start one afresh.
 
         The posterior has many modes, and a chain stays in its own. Full weights would soon leave a single mode, sure of
@@ -87,7 +87,7 @@ class DeepGP(Emulator):
                 state[key][worst] = values[0]
         return state | {"log_weights": np.zeros(self.chains)}
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         model = self._model(runs)
 
         def component(white: Vector) -> Kriging:
@@ -103,7 +103,7 @@ class DeepGP(Emulator):
         return Mixture([component(white) for white in state["white"]], runs, weights)
 
 
-def _anneal(model: Model, count: int, rng: np.random.Generator) -> State:
+def _anneal(model: Model, count: int, rng: np.random.Generator) -> FitState:
     """Independent chains, which start near the priors' middle and feel the runs more as the nugget falls."""
     white = 0.5 * rng.standard_normal((count, len(model.mean)))
     return _move(
@@ -111,11 +111,11 @@ def _anneal(model: Model, count: int, rng: np.random.Generator) -> State:
     )
 
 
-def _likelihoods(model: Model, state: State) -> Vector:
+def _likelihoods(model: Model, state: FitState) -> Vector:
     return np.array([whitened_likelihood(white, (model, _NUGGET))[0] for white in state["white"]])
 
 
-def _move(model: Model, state: State, nuggets: Vector, rng: np.random.Generator) -> State:
+def _move(model: Model, state: FitState, nuggets: Vector, rng: np.random.Generator) -> FitState:
     curvature, streams = state["curvature"].copy(), rng.spawn(len(state["steps"]))
 
     def one(k: int) -> tuple[Vector, float]:

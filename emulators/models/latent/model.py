@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from emulators.arrays import Matrix, Vector
-from emulators.emulator import Bounds, Emulator, State
+from emulators.arrays import FitState, Matrix, Vector
+from emulators.emulator import Bounds, Emulator
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.correlation import NAMES, Family
 from emulators.kriging.covariance import Embedded
@@ -139,7 +139,7 @@ class LatentGP(Emulator):
             np.sqrt(inner[:, 1]),
         )
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         if self.algorithm == "plain":
             return self._fit_plainly(runs, rng)
         model = self._model(runs)
@@ -148,7 +148,7 @@ class LatentGP(Emulator):
         particles = move(model, from_outputs(model, self.particles, rng), cooling, _LEAPS, rng, adapt=True)
         return particles._asdict() | {"effective": np.array(float(self.particles))}
 
-    def _fit_plainly(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit_plainly(self, runs: Runs, rng: np.random.Generator) -> FitState:
         """Particles from the prior at t₀ = p + 3 runs, then the other runs one at a time, in a random order."""
         order = rng.permutation(len(runs.sites))
         shuffled, first = runs.subset(order), min(runs.sites.shape[1] + 3, len(order) - 1)
@@ -157,14 +157,14 @@ class LatentGP(Emulator):
             state = self._update(state, shuffled.subset(slice(known + 1)), known, rng)
         return state | {"latent": np.ascontiguousarray(state["latent"][:, np.argsort(order)])}
 
-    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
         model, plain = self._model(runs), self.algorithm == "plain"
         particles, effective = learn(model, _particles(state), self.particles, float(self.nugget), rng)
         nuggets = np.full(self.sweeps * max(1, len(runs.sites) - known), float(self.nugget))
         particles = move(model, particles, nuggets[: 20 * self.sweeps], 0 if plain else _LEAPS, rng)
         return particles._asdict() | {"effective": np.array(effective)}
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         model, trend, particles = self._model(runs), self._trend(runs), _particles(state)
         count = len(particles.steps)
 
@@ -217,7 +217,7 @@ class LatentGP(Emulator):
         return total / len(signs)
 
 
-def _particles(state: State) -> Particles:
+def _particles(state: FitState) -> Particles:
     return Particles(*(state[field] for field in Particles._fields))
 
 

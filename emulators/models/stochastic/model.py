@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from emulators.arrays import Vector
-from emulators.emulator import Bounds, State
+from emulators.arrays import FitState, Vector
+from emulators.emulator import Bounds
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.correlation import NAMES, Family
 from emulators.kriging.covariance import stationary
@@ -54,13 +54,13 @@ class StochasticKriging(VaryingNoise):
         check_choice("correlation", self.correlation, NAMES[:3])
         check_count("starts", self.starts)
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         return self._estimate(runs, rng, None)
 
-    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
         return self._estimate(runs, rng, state)
 
-    def _estimate(self, runs: Runs, rng: np.random.Generator, last: State | None) -> State:
+    def _estimate(self, runs: Runs, rng: np.random.Generator, last: FitState | None) -> FitState:
         sample = thin(runs, _CLIMBED, rng)
         previous = None if last is None else Lengths(last["lengths"], float(last["ratio"]), 0.0)
         if runs.noisy:
@@ -82,7 +82,7 @@ class StochasticKriging(VaryingNoise):
         factor = overconfidence(self._kriging(state, sample), sample)
         return state | {"variance": np.array(state["variance"] * factor), "ratio": np.array(state["ratio"] / factor)}
 
-    def _alternate(self, runs: Runs, sample: Runs, starts: list[Vector], last: NoiseShape | None) -> State:
+    def _alternate(self, runs: Runs, sample: Runs, starts: list[Vector], last: NoiseShape | None) -> FitState:
         """Fit the process to the sample and the noise to all the runs, in turn."""
         if not needs_residuals(runs):
             return self._given(fit_noise_shape(runs), sample, starts)
@@ -103,7 +103,7 @@ class StochasticKriging(VaryingNoise):
             return last
         return fit_lengths(family, constant, runs, rng, starts=0, last=last)
 
-    def _given(self, shape: NoiseShape, runs: Runs, starts: list[Vector]) -> State:
+    def _given(self, shape: NoiseShape, runs: Runs, starts: list[Vector]) -> FitState:
         """The process, given the shape of the noise. It is climbed from the likeliest start."""
         likelihood = Weighted(
             Family.named(self.correlation), runs.sites, runs.outputs, shape.at_sites(runs), spread=2.5
@@ -114,7 +114,7 @@ class StochasticKriging(VaryingNoise):
         found = {"lengths": np.exp(logs[:-1]), "ratio": np.exp(logs[-1]), "variance": likelihood.evaluate(logs)[2]}
         return {key: np.asarray(value) for key, value in found.items()} | shape.state() | {"noisy": np.array(True)}
 
-    def _kriging(self, state: State, runs: Runs) -> Kriging:
+    def _kriging(self, state: FitState, runs: Runs) -> Kriging:
         kernel = stationary(Family.named(self.correlation), state["lengths"])
         if not state["noisy"]:
             return Kriging(kernel, constant, runs)
@@ -128,7 +128,7 @@ class StochasticKriging(VaryingNoise):
             variance=float(state["variance"]),
         )
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         return Mixture([self._kriging(state, runs)], runs, exact=not state["noisy"])
 
     @property

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emulators.arrays import Matrix, Vector
-from emulators.emulator import Emulator, State
+from emulators.arrays import FitState, Matrix, Vector
+from emulators.emulator import Emulator
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.correlation import MATERN52, cross_correlation
 from emulators.kriging.covariance import stationary
@@ -45,7 +45,7 @@ class NoiseShape(NamedTuple):
     def of(cls, state: Mapping[str, Any]) -> "NoiseShape":
         return cls(state["noise_centres"], state["noise_lengths"], state["noise_weights"], float(state["noise_level"]))
 
-    def state(self) -> State:
+    def state(self) -> FitState:
         return {f"noise_{key}": np.asarray(value) for key, value in self._asdict().items()}
 
     def __call__(self, points: Matrix) -> Vector:

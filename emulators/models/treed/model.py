@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emulators.arrays import Indices, Matrix, Vector
-from emulators.emulator import Bounds, Emulator, State
+from emulators.arrays import FitState, Indices, Matrix, Vector
+from emulators.emulator import Bounds, Emulator
 from emulators.kriging.correlation import Family
 from emulators.kriging.mixture import Mixture
 from emulators.models.treed.chains import Chains
@@ -69,13 +69,15 @@ class TreedGP(Emulator):
             check_count(option, getattr(self, option))
         Family.named(self.correlation)
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         return self._sample([], runs, self.rounds, _POWERS, rng)
 
-    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
         return self._sample(_unpack(state["ends"]), runs, self.rounds / 5, _UPDATE_POWERS, rng)
 
-    def _sample(self, ends: list[Matrix], runs: Runs, rounds: float, powers: Vector, rng: np.random.Generator) -> State:
+    def _sample(
+        self, ends: list[Matrix], runs: Runs, rounds: float, powers: Vector, rng: np.random.Generator
+    ) -> FitState:
         min_leaf = self.min_leaf or max(5, runs.sites.shape[1] + 2)
         prior = TreePrior.over(runs.sites, min_leaf, self.split_chance, self.split_decay)
         chains = Chains(runs, Family.named(self.correlation), prior, ends, rng.spawn(self.chains))
@@ -88,7 +90,7 @@ class TreedGP(Emulator):
             "correlation": np.array(self.correlation),
         }
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         family, grid = Family.named(str(state["correlation"])), runs.rounded().sites
         return Mixture([Partitioned(tree, family, runs, grid) for tree in _unpack(state["trees"])], runs)
 

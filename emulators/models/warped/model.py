@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from emulators.arrays import Indices, Matrix, Vector
-from emulators.emulator import Bounds, Emulator, State
+from emulators.arrays import FitState, Indices, Matrix, Vector
+from emulators.emulator import Bounds, Emulator
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.correlation import Family
 from emulators.kriging.covariance import Embedded
@@ -96,11 +96,11 @@ class WarpedGP(Emulator):
         fitting = [count for count in (1, 2, 4, 8, 16) if 0 < 2 * count * warped.sum() <= min(len(runs.sites), 200)]
         return [count * warped for count in [0, *fitting]]
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> State:
+    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
         problem = self._problem(runs)
         return self._around(fit_densities(problem, self._options(runs), self.starts, rng), problem, rng)
 
-    def _update(self, state: State, runs: Runs, known: int, rng: np.random.Generator) -> State:
+    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
         problem, options = self._problem(runs), self._options(runs)
         stage = Stage(problem, state["pieces"] if self.pieces is None else options[0])
         start = stage.point(Fit(_warp(state), float(state["noise"]), 0.0))
@@ -111,7 +111,7 @@ class WarpedGP(Emulator):
             fits.sort(key=lambda fit: Stage(problem, fit.warp.pieces).evidence(fit))
         return self._around(fits[-1], problem, rng)
 
-    def _around(self, mode: Fit, problem: Problem, rng: np.random.Generator) -> State:
+    def _around(self, mode: Fit, problem: Problem, rng: np.random.Generator) -> FitState:
         """The state: the mode under the first correlation, and for each correlation its share of the draws."""
         families, draws = self._families(), []
         for index, family in enumerate(families):
@@ -123,7 +123,7 @@ class WarpedGP(Emulator):
         state = {"pieces": mode.warp.pieces, "logs": mode.warp.logs}
         return state | {"noise": np.array(mode.noise), "draws": np.array(draws)}
 
-    def _posterior(self, state: State, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
         trend, components = self._problem(runs).trend, []
         for *logs, noise, kind in state["draws"].tolist():
             covariance = Embedded(Family(int(kind), 2.0), Warp(state["pieces"], np.array(logs)).features)
@@ -157,5 +157,5 @@ class WarpedGP(Emulator):
         }
 
 
-def _warp(state: State) -> Warp:
+def _warp(state: FitState) -> Warp:
     return Warp(state["pieces"], state["logs"])
