@@ -27,6 +27,8 @@ _ROUNDING = 1e-6
 
 
 class Prediction(NamedTuple):
+    """The predicted mean, sd and interval of some runs."""
+
     mean: Vector
     std: Vector
     low: Vector

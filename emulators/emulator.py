@@ -1,4 +1,4 @@
-"""The interface that every emulator offers, and the door through which data reach a model."""
+"""The base class of every emulator, which checks, scales and merges the runs before a model sees them."""
 
 import os
 from collections.abc import Sequence
@@ -17,8 +17,8 @@ from emulators.inputs import Input, Scaling, as_numbers, describe
 from emulators.kriging.flat import Flat
 from emulators.kriging.mixture import Mixture
 from emulators.options import check_count, check_number
-from emulators.runs import Runs, collapse, output_scaling
 from emulators.threads import serial_blas
+from emulators.training import TrainingData, collapse, output_scaling
 
 Bounds: TypeAlias = Sequence[Input] | ArrayLike | None
 
@@ -31,7 +31,7 @@ class Emulator(Estimator):
     seed:   fixes every random choice of `fit` and `update`; None draws a new one at each `fit`.
 
     A model subclasses this with keyword-only options, which `__init__` stores unchanged, and writes `_fit`, `_update`
-    and `_posterior`. They see only `Runs`, and change nothing: saving, scaling and checking are done here.
+    and `_posterior`. They see only `TrainingData`, and change nothing: saving, scaling and checking are done here.
     """
 
     name: ClassVar[str] = ""
@@ -50,7 +50,7 @@ class Emulator(Estimator):
     output_mean_: float
     output_scale_: float
     _variances: Vector | None  # of each run, where the user gave them
-    _runs: Runs
+    _runs: TrainingData
     _site_of_run: Indices
     _entropy: int  # with the number of runs, it seeds each fit and update
     _forecasts: Matrix  # the error and the predicted sd of each run that `update` took in
@@ -63,14 +63,14 @@ class Emulator(Estimator):
 
     # What a model writes
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         raise NotImplementedError
 
-    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
+    def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
         """The state for `runs`, from the one for their first `known` sites. The outputs are standardised afresh."""
         return self._fit(runs, rng)
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         raise NotImplementedError
 
     def _check_options(self) -> None:

@@ -12,7 +12,7 @@ from emulators.arrays import FitState, Matrix, Vector
 from emulators.catalogue import create
 from emulators.emulator import Bounds, Emulator
 from emulators.kriging.mixture import Mixture
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 
 def wrap(model: Any) -> Emulator:
@@ -30,7 +30,7 @@ def wrap(model: Any) -> Emulator:
 
 
 class Foreign(Emulator):
-    """Fits a copy of `model` to the scaled runs, anew at each update. The fitted copy is `model_`."""
+    """An emulator that fits a copy of `model` to the scaled runs, anew at each update, and keeps it as `model_`."""
 
     name = "foreign"
     _most_sites = None
@@ -44,12 +44,12 @@ class Foreign(Emulator):
             ["variance"] * ("return_std" in taken or passes_on) + ["covariance"] * ("return_cov" in taken)
         )
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         self.model_ = copy.deepcopy(self.model)
         self.model_.fit(self._runs.sites.copy(), self._runs.outputs.copy())
         return {"fitted": np.array(True)}
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         return Mixture([_Predictions(self.model_, self.offers)], runs, exact=False)
 
     def save(self, path: str | os.PathLike[str]) -> NoReturn:
@@ -59,6 +59,8 @@ class Foreign(Emulator):
 
 
 class _Predictions:
+    """Another package's fitted model, as the one component of a `Mixture`."""
+
     dof = math.inf
 
     def __init__(self, model: Any, offers: frozenset[str]) -> None:

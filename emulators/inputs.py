@@ -127,7 +127,7 @@ def describe(X: Any, bounds: Any) -> tuple[Input, ...]:
 
 
 class Scaling:
-    """Maps rows in the user's units to the unit cube and back. A choice takes one column for each of its values."""
+    """The map from the user's units to the unit cube and back. A choice takes a column for each of its values."""
 
     def __init__(self, inputs: Sequence[Input]) -> None:
         self.inputs = tuple(inputs)

@@ -9,8 +9,8 @@ from typing import Protocol
 from emulators.arrays import Matrix, Vector
 
 
-class Belief(Protocol):
-    """The first two moments of the response, given the runs."""
+class Process(Protocol):
+    """A random process for the response, conditioned on the runs and known by its first two moments."""
 
     def mean(self, points: Matrix) -> Vector:
         """The predicted response; cheaper than `moments`."""
@@ -28,8 +28,8 @@ class Belief(Protocol):
         """Mean and variance of each site's output given the other sites, with the parameters held."""
 
 
-class Posterior(Belief, Protocol):
-    """A belief about the response that knows its runs, and the weighted components that it averages."""
+class Posterior(Process, Protocol):
+    """The whole posterior of a model: a process that is a weighted mixture of others, and knows its runs."""
 
     @property
     def sites(self) -> Matrix:
@@ -40,7 +40,7 @@ class Posterior(Belief, Protocol):
         """The mean output at each site."""
 
     @property
-    def components(self) -> Sequence[Belief]:
+    def components(self) -> Sequence[Process]:
         """One for a likelihood fit; one for each particle or sampled tree."""
 
     @property

@@ -14,18 +14,17 @@ from typing import Any
 import numpy as np
 
 from emulators.arrays import Matrix, Rows, Vector
-from emulators.posterior import Belief
 from strategies.base import Candidates, Criterion, Situation, Strategy, Units
-from strategies.pending import Conditioned
+from strategies.pending import PendingProcess
 
 # Entries of one block of covariances: small enough to stay in cache, and to keep memory flat.
 _BLOCK = 2**20
 
 
-def variance_reduction(belief: Conditioned, points: Matrix, reference: Matrix, weights: Vector) -> Vector:
+def variance_reduction(pending: PendingProcess, points: Matrix, reference: Matrix, weights: Vector) -> Vector:
     """Weighted mean fall in variance over the reference points, if each of `points` were run."""
-    base: Belief = belief.belief
-    explained, explained_reference = belief.explained(points), belief.explained(reference)
+    base = pending.process
+    explained, explained_reference = pending.explained(points), pending.explained(reference)
     before = base.moments(points)[1]
     variance = np.maximum(before - np.sum(explained**2, axis=1), 0) + base.noise(points)
     falls = np.empty(len(points))
@@ -70,17 +69,17 @@ class ALC(Strategy):
         reference = situation.reference() if self.reference is None else self._encoded(situation.units)
         weights = self._weights(reference, situation.units)
         reference, weights = reference[weights > 0], weights[weights > 0]
-        posterior, outlook = situation.posterior, situation.outlook
+        posterior = situation.posterior
         mixture = [
-            (share, Conditioned(component, outlook.expected))
+            (share, PendingProcess(component, situation.expected))
             for share, component in zip(posterior.weights, posterior.components, strict=True)
             if share > 0
         ]
 
         def score(candidates: Candidates) -> Vector:
             points = candidates.points
-            falls = sum(share * variance_reduction(belief, points, reference, weights) for share, belief in mixture)
-            return falls * outlook.room(points)
+            falls = sum(share * variance_reduction(process, points, reference, weights) for share, process in mixture)
+            return falls * situation.room(points)
 
         return score
 

@@ -14,4 +14,4 @@ class ALM(Strategy):
     needs = frozenset({"variance"})
 
     def criterion(self, situation: Situation) -> Criterion:
-        return lambda candidates: situation.outlook.moments(candidates.points)[1]
+        return lambda candidates: situation.moments(candidates.points)[1]

@@ -10,7 +10,8 @@ import numpy as np
 
 from emulators.arrays import Matrix, Rows, Vector
 from emulators.posterior import Posterior
-from strategies.pending import Outlook
+from strategies.distances import clearance, gaps
+from strategies.pending import PendingProcess
 
 if TYPE_CHECKING:
     from emulators import Emulator
@@ -65,10 +66,33 @@ class Situation:
         return np.vstack([self.done, self.pending, self.failed])
 
     @cached_property
-    def outlook(self) -> Outlook:
-        """The posterior as it will be once the pending runs are in. Nothing more can be learnt where one failed."""
-        expected = np.vstack([self.pending, self.failed])
-        return Outlook(self.posterior, expected, gaussian="covariance" in self.model.offers, noisy=self.noisy)
+    def expected(self) -> Matrix:
+        """Where no run is needed: at pending ones, and at failed ones, as nothing more can be learnt there."""
+        return np.vstack([self.pending, self.failed])
+
+    def moments(self, points: Matrix) -> tuple[Vector, Vector]:
+        """The mean, and the variance that one more run could remove once the expected runs are in."""
+        mean, variance = self._given_expected.moments(points)
+        variance = variance * self.room(points)
+        if self.noisy:
+            # Of a variance s², a run with noise τ² removes s⁴ / (s² + τ²): noise itself attracts nothing.
+            variance = variance**2 / (variance + self.posterior.noise(points) + 1e-300)
+        return mean, variance
+
+    def room(self, points: Matrix) -> Vector:
+        """The factor for nearness to expected runs, beyond what Gaussian conditioning takes off.
+
+        A nugget, or rounding, leaves variance right beside a pending run; a short reach keeps picks off that spot.
+        For a model without covariances, variance is taken to grow with the square of the distance to the nearest run.
+        """
+        gaussian = "covariance" in self.model.offers
+        if not len(self.expected) or (gaussian and self.noisy):
+            return np.ones(len(points))
+        return clearance(points, self.expected, gaps(points, self.posterior.sites) * (0.5 if gaussian else 1.0))
+
+    @cached_property
+    def _given_expected(self) -> PendingProcess:
+        return PendingProcess(self.posterior, self.expected if "covariance" in self.model.offers else self.expected[:0])
 
 
 Criterion: TypeAlias = Callable[[Candidates], Vector]

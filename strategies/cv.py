@@ -41,6 +41,6 @@ class CV(Strategy):
             distance, index = neighbours(candidates.points, posterior.sites, 3)
             nearness = np.maximum(distance, SAME) ** -2.0
             local = np.sum(nearness * inflation[index], axis=1) / np.sum(nearness, axis=1)
-            return situation.outlook.moments(candidates.points)[1] * local
+            return situation.moments(candidates.points)[1] * local
 
         return score

@@ -35,7 +35,7 @@ class VIGF(Strategy):
         sites = np.vstack([posterior.sites, pending])
 
         def score(candidates: Candidates) -> Vector:
-            mean, variance = situation.outlook.moments(candidates.points)
+            mean, variance = situation.moments(candidates.points)
             return self._score(mean, variance, outputs[nearest(candidates.points, sites)[1]])
 
         return score

@@ -10,14 +10,16 @@ from emulators.arrays import Matrix, Vector
 from emulators.kriging.covariance import Covariance
 from emulators.kriging.linalg import backward, cholesky, forward_rows, invert, row_dots, row_squares
 from emulators.kriging.trends import Trend, data_rows
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 NUGGET = 1e-10
 """On the diagonal of an exact model. A likelihood that met the jitter only now and then would have steps in it."""
 
 
 class Kriging:
-    """y = h(x)ᵀβ + a process with covariance σ² k(x, x′) + noise, with a flat prior on β.
+    """A Gaussian process conditioned on the runs.
+
+    y = h(x)ᵀβ + a process with covariance σ² k(x, x′) + noise, with a flat prior on β.
 
     nugget:      steadies the factorisation, and is no part of any prediction's variance.
     noise:       the variance of one run over σ², or a function of the points that gives it.
@@ -31,7 +33,7 @@ class Kriging:
         self,
         covariance: Covariance,
         trend: Trend,
-        runs: Runs,
+        runs: TrainingData,
         *,
         nugget: float = NUGGET,
         noise: float | Callable[[Matrix], Vector] = 0.0,

@@ -14,13 +14,15 @@ from emulators.kriging.linalg import dot
 from emulators.kriging.native import compiled
 from emulators.kriging.search import maximise, spread_points
 from emulators.kriging.trends import Trend, data_rows
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 LENGTH_RANGE = (2e-3, 1e3)
 NOISE_RANGE = (1e-9, 1e3)
 
 
 class Lengths(NamedTuple):
+    """The fitted parameters of a stationary process, and their log likelihood."""
+
     lengths: Vector
     noise: float  # the variance of a run over σ²
     log_likelihood: float
@@ -32,7 +34,7 @@ class Lengths(NamedTuple):
     def state(self) -> dict[str, Any]:
         return {key: np.asarray(value) for key, value in self._asdict().items()}
 
-    def kriging(self, family: Family, trend: Trend, runs: Runs) -> Kriging:
+    def kriging(self, family: Family, trend: Trend, runs: TrainingData) -> Kriging:
         return Kriging(stationary(family, self.lengths), trend, runs, noise=self.noise)
 
 
@@ -70,7 +72,13 @@ def profile_likelihood(
 
 
 def fit_lengths(
-    family: Family, trend: Trend, runs: Runs, rng: np.random.Generator, *, starts: int, last: Lengths | None = None
+    family: Family,
+    trend: Trend,
+    runs: TrainingData,
+    rng: np.random.Generator,
+    *,
+    starts: int,
+    last: Lengths | None = None,
 ) -> Lengths:
     """Climb the likelihood from `starts` spread starts, and from the `last` optimum if there is one."""
     width = runs.sites.shape[1]

@@ -8,29 +8,36 @@ import numpy as np
 
 from emulators.arrays import Indices, Matrix, Vector
 from emulators.kriging.distributions import joint_draws, mixture_quantile
-from emulators.posterior import Belief
-from emulators.runs import SAME_SITE, Runs
+from emulators.posterior import Process
 from emulators.threads import Result, parallel_map
+from emulators.training import SAME_SITE, TrainingData
 
 LANES = 16  # BLAS rounds the rows left over from its own blocks in another way, so none are left over
 _WORTH_THREADS = 10_000  # points × sites; with fewer, threads would only queue for the GIL
 
 
-class Component(Belief, Protocol):
+class Component(Process, Protocol):
+    """One process of a mixture, such as a particle's or a sampled tree's."""
+
     @property
     def dof(self) -> float:
         """The degrees of freedom of its Student-t predictions; infinite if they are Gaussian."""
 
 
 class Mixture:
-    """Works through points in blocks, so that memory stays flat, and spreads the work over threads.
+    """A `Posterior` made of weighted components. It predicts in blocks, on threads, so that memory stays flat.
 
     exact: the response at a site is that site's output, with no variance. Rounding and the nugget would otherwise
     leave a little of both. By default this holds unless the runs are noisy.
     """
 
     def __init__(
-        self, components: Sequence[Component], runs: Runs, weights: Vector | None = None, *, exact: bool | None = None
+        self,
+        components: Sequence[Component],
+        runs: TrainingData,
+        weights: Vector | None = None,
+        *,
+        exact: bool | None = None,
     ) -> None:
         self.components = list(components)
         self.weights = np.ones(len(components)) / len(components) if weights is None else weights / weights.sum()

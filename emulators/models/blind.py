@@ -18,7 +18,7 @@ from emulators.kriging.mixture import Mixture
 from emulators.kriging.trends import Trend, constant, estimable
 from emulators.models.universal import TrendedKriging
 from emulators.options import check_count
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 _PATIENCE = 3  # terms in a row that may fail to help before the search ends
 
@@ -48,7 +48,7 @@ def prior_variances(family: Family, lengths: Vector) -> Vector:
     return np.maximum(np.r_[1.0, (3 - 3 * whole) / total, (3 - 4 * half + whole) / total], 0.0)
 
 
-def select_terms(family: Family, found: Lengths, runs: Runs, most: int) -> Indices:
+def select_terms(family: Family, found: Lengths, runs: TrainingData, most: int) -> Indices:
     """Bayesian forward selection, with the lengths of ordinary kriging held."""
     each, variances = effects(runs.sites), prior_variances(family, found.lengths)
     # An input needs two values to show a slope, and three to show a bend.
@@ -104,14 +104,14 @@ class BlindKriging(TrendedKriging):
         super()._check_options()
         check_count("max_terms", self.max_terms, 0)
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         return self._select(runs, rng, self.starts, None)
 
-    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
+    def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
         ordinary = Lengths.of({key.removeprefix("ordinary_"): state[key] for key in state if "ordinary_" in key})
         return self._select(runs, rng, 1, ordinary)
 
-    def _select(self, runs: Runs, rng: np.random.Generator, starts: int, last: Lengths | None) -> FitState:
+    def _select(self, runs: TrainingData, rng: np.random.Generator, starts: int, last: Lengths | None) -> FitState:
         family = self._family()
         final = ordinary = fit_lengths(family, constant, runs, rng, starts=starts, last=last)
         terms = select_terms(family, ordinary, runs, min(self.max_terms, (len(runs.sites) - 1) // 3))
@@ -119,7 +119,7 @@ class BlindKriging(TrendedKriging):
             final = fit_lengths(family, trend_of(terms), runs, rng, starts=starts // 3, last=ordinary)
         return final.state() | {"terms": terms} | {f"ordinary_{key}": value for key, value in ordinary.state().items()}
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         return Mixture([Lengths.of(state).kriging(self._family(), trend_of(state["terms"]), runs)], runs)
 
     @property

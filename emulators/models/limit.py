@@ -21,7 +21,7 @@ from emulators.kriging.linalg import forward_rows, invert, row_dots, row_squares
 from emulators.kriging.mixture import Mixture
 from emulators.kriging.trends import constant, data_rows
 from emulators.models.stationary import StationaryGP
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 _LARGEST_SWING = 3.0  # the predictor's own sd, over the process's, at which it starts to give way
 
@@ -39,7 +39,7 @@ class Limit(Kriging):
     kriging with a known mean, plus an independent part from the gap between the two sets of weights.
     """
 
-    def __init__(self, family: Family, found: Lengths, runs: Runs) -> None:
+    def __init__(self, family: Family, found: Lengths, runs: TrainingData) -> None:
         super().__init__(stationary(family, found.lengths), constant, runs, noise=found.noise)
         white = data_rows(constant, runs.sites, runs.outputs - self.coefficients[0])
         forward_rows(self.factor, white)
@@ -111,5 +111,5 @@ class LimitKriging(StationaryGP):
     ) -> None:
         super().__init__(correlation=correlation, starts=starts, bounds=bounds, noisy=noisy, seed=seed)
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         return Mixture([Limit(self._family(), Lengths.of(state), runs)], runs)

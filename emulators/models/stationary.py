@@ -1,5 +1,9 @@
 """The stationary Gaussian process, or ordinary kriging: one correlation length for each input, by maximum likelihood.
 
+The response is a trend plus a process whose correlation falls with distance alone, each input counted in its own
+lengths. For given lengths the trend and the variance have closed forms, so only the lengths are searched for, by
+climbing the likelihood from several starts. A prediction is that process's mean and variance, given the runs.
+
 It is the quickest model, and hard to beat on a smooth response. Near a jump it rings, and its error bars are too
 narrow there and too wide elsewhere.
 
@@ -17,7 +21,7 @@ from emulators.kriging.lengths import Lengths, fit_lengths
 from emulators.kriging.mixture import Mixture
 from emulators.kriging.trends import Trend, TrendOption, resolve_trend, runs_for_trend
 from emulators.options import check_count, check_number
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 
 class StationaryGP(Emulator):
@@ -56,20 +60,20 @@ class StationaryGP(Emulator):
     def _family(self) -> Family:
         return Family.named(self.correlation, self.power)
 
-    def _trend(self, runs: Runs) -> Trend:
+    def _trend(self, runs: TrainingData) -> Trend:
         return resolve_trend(self.trend, self.scaling_, runs.sites)
 
     def least_runs(self, width: int) -> int:
         return runs_for_trend(self.trend, width)
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         return fit_lengths(self._family(), self._trend(runs), runs, rng, starts=self.starts).state()
 
-    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
+    def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
         # One fresh start beside the last optimum lets a campaign leave a peak that its first few runs favoured.
         return fit_lengths(self._family(), self._trend(runs), runs, rng, starts=1, last=Lengths.of(state)).state()
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         return Mixture([Lengths.of(state).kriging(self._family(), self._trend(runs), runs)], runs)
 
     @property

@@ -1,5 +1,6 @@
 """Universal kriging: a polynomial trend, or one of your own, plus a stationary process.
 
+The trend's coefficients come from generalised least squares, and the process interpolates what the trend leaves.
 Away from the runs it follows the trend, where ordinary kriging returns to a constant. That helps if the trend has the
 right form, and can hurt if it has not; `blind` chooses the terms from the data.
 

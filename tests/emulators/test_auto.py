@@ -5,11 +5,11 @@ from scipy import integrate, stats
 from scipy.stats import qmc
 
 from emulators import AutoGP, StationaryGP
-from emulators.models.auto.evidence import Evidence, _ranked_probability
-from emulators.models.auto.members import learned_from
+from emulators.models.auto.evidence import Evidence, crps
+from emulators.models.auto.members import subset_for_fitting
 from emulators.models.deep import DeepGP
 from emulators.models.deep.process import whitened_likelihood
-from emulators.runs import Runs
+from emulators.training import TrainingData
 from tests.emulators.kriging import plain
 
 pytestmark = pytest.mark.xdist_group("auto")
@@ -56,7 +56,7 @@ def test_the_ranked_probability_score_is_its_integral():
         return (stats.norm.cdf(x, 0.7, 1.5) - (x > 0)) ** 2
 
     expected = integrate.quad(gap, -20, 20, points=[0])[0]
-    assert _ranked_probability(np.array([[0.7]]), np.array([[2.25]]))[0, 0] == pytest.approx(expected)
+    assert crps(np.array([[0.7]]), np.array([[2.25]]))[0, 0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("true_variance", [0.6, 1.0, 4.0])
@@ -127,7 +127,7 @@ def test_a_large_table_hands_over_to_aglgp_and_it_says_so(caplog):
 
 def test_beyond_the_sites_that_it_learns_from_it_still_uses_them_all(monkeypatch):
     for module in ("members", "model"):
-        monkeypatch.setattr(f"emulators.models.auto.{module}.LEARNED_SITES", 30)
+        monkeypatch.setattr(f"emulators.models.auto.{module}.MOST_FITTED_SITES", 30)
     model = AutoGP(effort=0.25, noisy=False).fit(X[:30], step(X[:30]))
     for rows in (slice(30, 36), slice(36, 44)):
         model.update(X[rows], step(X[rows]))
@@ -138,7 +138,7 @@ def test_beyond_the_sites_that_it_learns_from_it_still_uses_them_all(monkeypatch
 def test_the_sites_that_it_learns_from_hold_those_beside_a_jump_and_still_fill_the_space():
     sites = qmc.LatinHypercube(2, rng=0).random(1200)
     sites[1] = sites[0]
-    chosen = learned_from(Runs.exact(sites, step(sites))).sites
+    chosen = subset_for_fitting(TrainingData.exact(sites, step(sites))).sites
 
     def beside(points):
         return np.sum(np.abs(points[:, 0] + 0.5 * points[:, 1] - 0.7) < 0.005)

@@ -13,7 +13,7 @@ from emulators import Input
 from emulators.kriging.correlation import SQUARED_EXPONENTIAL
 from emulators.kriging.lengths import Lengths
 from emulators.models.blind import effects, prior_variances, select_terms
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 LEVELS = np.array([[0.0], [0.5], [1.0]])
 CODING = np.array([[1, -(1.5**0.5), 0.5**0.5], [1, 0, -(2**0.5)], [1, 1.5**0.5, 0.5**0.5]])
@@ -55,7 +55,7 @@ def test_selection_equals_a_plain_version_that_refits_without_each_run(seed):
         means = np.abs(prior * (solve(F, np.arange(16))[:16] @ U))
         means[chosen] = 0
         chosen.append(means.argmax())
-    terms = select_terms(SQUARED_EXPONENTIAL, Lengths(lengths, 0.0, 0.0), Runs.exact(X, y), 3)
+    terms = select_terms(SQUARED_EXPONENTIAL, Lengths(lengths, 0.0, 0.0), TrainingData.exact(X, y), 3)
     np.testing.assert_allclose(effects(X)[:, terms].prod(axis=2), U[:, chosen[: np.argmin(errors)]], atol=1e-12)
 
 

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 import emulators
 from emulators.models.composite.fitting import Search
-from emulators.runs import collapse
+from emulators.training import collapse
 
 REFERENCES = {
     "xiong": "reference/cases/xiong.0.csv",

@@ -7,7 +7,7 @@ import emulators
 from emulators.kriging.correlation import MATERN32, SQUARED_EXPONENTIAL
 from emulators.kriging.lengths import Lengths
 from emulators.models.limit import Limit
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 
 def correlation(A, B, length):
@@ -19,7 +19,7 @@ def correlation(A, B, length):
 def test_it_is_josephs_predictor_with_the_covariance_of_its_own_errors(seed, length, noise):
     rng = np.random.default_rng(seed)
     X, y, XX = rng.random((12, 2)), rng.normal(size=12), rng.random((6, 2))
-    process = Limit(MATERN32, Lengths(np.full(2, length), noise, 0.0), Runs.exact(X, y))
+    process = Limit(MATERN32, Lengths(np.full(2, length), noise, 0.0), TrainingData.exact(X, y))
     R, r = correlation(X, X, length) + noise * np.eye(12), correlation(X, XX, length)
     weights = np.linalg.solve(R, r)
     weights /= weights.sum(axis=0)
@@ -32,7 +32,7 @@ def test_it_is_josephs_predictor_with_the_covariance_of_its_own_errors(seed, len
 @given(seed=st.integers(0, 1000), length=st.floats(0.03, 0.5), noise=st.sampled_from([1e-4, 0.1]))
 def test_leave_one_out_equals_brute_force(seed, length, noise):
     rng = np.random.default_rng(seed)
-    runs, found = Runs.exact(rng.random((9, 2)), rng.normal(size=9)), Lengths(np.full(2, length), noise, 0.0)
+    runs, found = TrainingData.exact(rng.random((9, 2)), rng.normal(size=9)), Lengths(np.full(2, length), noise, 0.0)
     whole = Limit(SQUARED_EXPONENTIAL, found, runs)
     for i, (mean, variance) in enumerate(zip(*whole.loo(), strict=True)):
         rest = Limit(SQUARED_EXPONENTIAL, found, runs.subset(np.delete(np.arange(9), i)))
@@ -48,7 +48,7 @@ def test_it_stays_bounded_where_the_denominator_crosses_zero():
     weights, y = np.linalg.solve(R, r), X.sum(axis=1)
     assert weights.sum(axis=0).min() < 0
     assert np.abs(y @ weights / weights.sum(axis=0)).max() > 5
-    process = Limit(SQUARED_EXPONENTIAL, Lengths(np.full(2, 0.15), 0.0, 0.0), Runs.exact(X, y))
+    process = Limit(SQUARED_EXPONENTIAL, Lengths(np.full(2, 0.15), 0.0, 0.0), TrainingData.exact(X, y))
     mean, variance = process.moments(points)
     assert np.abs(mean).max() < 3
     assert variance.max() < 20 * process.variance

@@ -14,7 +14,7 @@ from emulators.models.treed.leaves import NUGGET, VARIANCE_PRIOR, Leaves, leaf_l
 from emulators.models.treed.partitioned import Partitioned
 from emulators.models.treed.sampler import advance
 from emulators.models.treed.tree import CUT, INPUT, LEAF, PARAMETERS, PRECISION, TreePrior
-from emulators.runs import Runs, collapse
+from emulators.training import TrainingData, collapse
 
 
 def every_tree(ranks, box, min_leaf, a, b, depth=0):
@@ -49,7 +49,7 @@ def chain(prior, leaves, power, count, apart):
 def test_without_the_likelihood_the_chain_returns_the_prior(ranks, min_leaf):
     ranks = np.array(ranks)
     exact = dict(every_tree(ranks, [(0, top) for top in ranks.max(axis=0)], min_leaf, 0.9, 0.3))
-    runs = Runs.exact(ranks / 7, np.zeros(len(ranks)))
+    runs = TrainingData.exact(ranks / 7, np.zeros(len(ranks)))
     leaves = Leaves.of(SQUARED_EXPONENTIAL, runs)
     trees = chain(TreePrior.over(runs.sites, min_leaf, 0.9, 0.3), leaves, 0.0, 4000, 100)
     seen = Counter(map(rules, trees))
@@ -64,7 +64,7 @@ def test_without_the_likelihood_the_chain_returns_the_prior(ranks, min_leaf):
 
 def test_with_the_likelihood_the_chain_returns_the_posterior():
     x, rng = np.linspace(0, 1, 6)[:, None], np.random.default_rng(0)
-    runs = Runs.exact(x, np.array([-0.7, -0.9, -0.2, 0.3, 1.3, 0.8]))._replace(noisy=True)
+    runs = TrainingData.exact(x, np.array([-0.7, -0.9, -0.2, 0.3, 1.3, 0.8]))._replace(noisy=True)
     leaves = Leaves.of(SQUARED_EXPONENTIAL, runs)
     draws = leaves.centre + leaves.spread * rng.standard_normal((4000, len(leaves.centre)))
     exact = {}
@@ -106,7 +106,7 @@ def test_a_tree_predicts_as_one_process_whose_leaves_are_independent():
         return sum(np.outer(a == k, b == k) * part for k, part in enumerate(each, 2))
 
     inverse = np.linalg.inv(joint(X, X, NUGGET * np.eye(30)))
-    process, cross = Partitioned(tree, SQUARED_EXPONENTIAL, Runs.exact(X, y), X), joint(XX, X)
+    process, cross = Partitioned(tree, SQUARED_EXPONENTIAL, TrainingData.exact(X, y), X), joint(XX, X)
     covariance = joint(XX, XX) - cross @ inverse @ cross.T
     np.testing.assert_allclose(process.moments(XX), [cross @ inverse @ y, covariance.diagonal()], atol=1e-7)
     np.testing.assert_allclose(process.covariance(XX[:7], XX), covariance[:7], atol=1e-7)

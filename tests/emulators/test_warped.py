@@ -11,7 +11,7 @@ from emulators.kriging.correlation import MATERN52
 from emulators.kriging.trends import linear
 from emulators.models.warped.densities import Warp
 from emulators.models.warped.fitting import Problem, Stage, fit_densities
-from emulators.runs import collapse
+from emulators.training import collapse
 
 
 def xiong(x):

@@ -10,7 +10,7 @@ import emulators
 import strategies
 from seqdesign import designs, problems
 from strategies.alc import variance_reduction
-from strategies.pending import Conditioned
+from strategies.pending import PendingProcess
 from strategies.vigf import improvement_variance
 
 X = designs.latin_hypercube(15, 2, seed=0)
@@ -40,12 +40,12 @@ class Plain:
 @pytest.mark.parametrize("noise", [0.0, 0.2])
 def test_conditioning_on_pending_runs_equals_fitting_to_them(noise):
     expected = Plain(np.vstack([X, PENDING]), noise).moments(POINTS)[1]
-    np.testing.assert_allclose(Conditioned(Plain(X, noise), PENDING).moments(POINTS)[1], expected, rtol=1e-6)
+    np.testing.assert_allclose(PendingProcess(Plain(X, noise), PENDING).moments(POINTS)[1], expected, rtol=1e-6)
 
 
 def test_a_pending_point_given_twice_or_already_run_adds_nothing():
-    once = Conditioned(Plain(X, 0.0), PENDING).moments(POINTS)[1]
-    again = Conditioned(Plain(X, 0.0), np.vstack([PENDING, PENDING, X[:2]])).moments(POINTS)[1]
+    once = PendingProcess(Plain(X, 0.0), PENDING).moments(POINTS)[1]
+    again = PendingProcess(Plain(X, 0.0), np.vstack([PENDING, PENDING, X[:2]])).moments(POINTS)[1]
     np.testing.assert_allclose(again, once, rtol=1e-4)
 
 
@@ -55,7 +55,7 @@ def test_the_fall_in_variance_equals_fitting_to_each_candidate(noise, pending):
     weights = np.random.default_rng(0).dirichlet(np.ones(len(REFERENCE)))
     before = Plain(np.vstack([X, pending]), noise).moments(REFERENCE)[1]
     falls = [weights @ (before - Plain(np.vstack([X, pending, x]), noise).moments(REFERENCE)[1]) for x in POINTS]
-    found = variance_reduction(Conditioned(Plain(X, noise), pending), POINTS, REFERENCE, weights)
+    found = variance_reduction(PendingProcess(Plain(X, noise), pending), POINTS, REFERENCE, weights)
     np.testing.assert_allclose(found, falls, rtol=1e-5)
 
 

@@ -14,6 +14,6 @@ links only runs that lie close together. Woodbury's identity then needs only sma
     trend, detail = model.parts(XX)
 """
 
-from emulators.models.additive.models import AGLGP, FSA, PIC, LocalGP, ReducedRankGP
+from emulators.models.additive.model import AGLGP, FSA, PIC, LocalGP, ReducedRankGP
 
 __all__ = ["AGLGP", "FSA", "PIC", "LocalGP", "ReducedRankGP"]

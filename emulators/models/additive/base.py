@@ -24,7 +24,7 @@ from emulators.models.stochastic.noise import (
     overconfidence,
 )
 from emulators.options import check_choice, check_count
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 _PILOT = 400  # sites of the stationary fit that says which inputs matter
 _SCREENED = 1000  # sites, in whole regions, on which starts and correlations are compared
@@ -58,7 +58,7 @@ class Woodbury(VaryingNoise):
         """With more inputs more of a region lies near its boundary, so it must be larger to do as well."""
         return int(np.clip(50 * width, 250, 400))
 
-    def _divide(self, runs: Runs, scale: Vector) -> Regions:
+    def _divide(self, runs: TrainingData, scale: Vector) -> Regions:
         count, size = len(runs.sites), self._region_size(runs.sites.shape[1])
         if self.regions is None:
             return divide(runs.sites, scale, -(-count // size), 2 * size)
@@ -70,7 +70,7 @@ class Woodbury(VaryingNoise):
             )
         return regions
 
-    def _inducing_points(self, runs: Runs, regions: Regions, scale: Vector) -> Matrix:
+    def _inducing_points(self, runs: TrainingData, regions: Regions, scale: Vector) -> Matrix:
         if not self._form.inducing:
             return runs.sites[:0]
         count = self.inducing or int(np.clip(5 * np.sqrt(len(runs.sites)), 100, 200))
@@ -80,7 +80,7 @@ class Woodbury(VaryingNoise):
 
     # Fitting
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         shape = fit_noise_shape(runs) if runs.noisy else NoiseShape.even(runs.sites.shape[1])
         few = thin(runs, _PILOT, rng)
         first = fit_pilot(few, shape)
@@ -109,7 +109,7 @@ class Woodbury(VaryingNoise):
         layout = {"scale": scale, "laid_out": np.array([len(runs.sites), _largest(regions, runs)])}
         return self._finish(estimate, regions, shape, runs, rounds=2) | layout
 
-    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
+    def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
         regions, count = Regions.of(state), len(runs.sites)
         laid_out, largest = state["laid_out"]
         if count > 1.25 * laid_out or _largest(regions, runs) > 2 * largest or not self._suits(state):
@@ -131,7 +131,9 @@ class Woodbury(VaryingNoise):
         counts = (int(count or 0) for count in (self.regions, self.inducing))
         return " ".join(map(str, (*counts, self.correlation, self.local_lengths)))
 
-    def _finish(self, estimate: Estimate, regions: Regions, shape: NoiseShape, runs: Runs, rounds: int) -> FitState:
+    def _finish(
+        self, estimate: Estimate, regions: Regions, shape: NoiseShape, runs: TrainingData, rounds: int
+    ) -> FitState:
         """Let the residuals shape the noise, and then check σ² against the leave-one-out errors."""
         fitted = Conditional(estimate.kernel(), regions, runs, shape)
         for _ in range(rounds if estimate.noisy and needs_residuals(runs) else 0):
@@ -168,7 +170,7 @@ class Woodbury(VaryingNoise):
             self._form, family, state["inducing"], state["logs"], bool(state["noisy"]), bool(state["offset"])
         )
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         kernel, regions = self._estimate(state).kernel(), Regions.of(state)
         kernel = replace(kernel, parameters=kernel.parameters._replace(ratio=float(state["ratio"])))
         if "taper" in state:
@@ -182,12 +184,12 @@ class Woodbury(VaryingNoise):
         return str(self._fitted()["correlation"])
 
 
-def _largest(regions: Regions, runs: Runs) -> int:
+def _largest(regions: Regions, runs: TrainingData) -> int:
     return int(np.bincount(regions.locate(runs.sites)).max())
 
 
 def _likelihood(
-    runs: Runs, regions: Regions, shape: NoiseShape, order: np.ndarray | None = None, enough: float = np.inf
+    runs: TrainingData, regions: Regions, shape: NoiseShape, order: np.ndarray | None = None, enough: float = np.inf
 ) -> Likelihood:
     """Of as many regions, taken in `order`, as hold `enough` sites."""
     groups, chosen, count = regions.split(runs.sites), {}, 0

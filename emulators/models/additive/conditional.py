@@ -22,8 +22,8 @@ from emulators.models.additive.covariance import Additive, Located
 from emulators.models.additive.factor import Chain, backward_solved, forward_solved
 from emulators.models.additive.regions import Regions
 from emulators.models.stochastic.noise import NoiseShape
-from emulators.runs import Runs
 from emulators.threads import parallel_map
+from emulators.training import TrainingData
 
 _LANES = 16  # as in `Mixture`: a region's points come in whole blocks, so that BLAS rounds each alike
 _THINNEST_SLAB = 128
@@ -39,6 +39,8 @@ class Piece(NamedTuple):
 
 
 class Projection(NamedTuple):
+    """What means and covariances at some points of one region are computed from."""
+
     at: Located
     mean: Vector
     white: Matrix  # L⁻¹d(x)
@@ -57,12 +59,15 @@ def solve_weights(gram: Matrix) -> tuple[Matrix, Vector]:
 
 
 class Conditional:
-    """A component for `Mixture`. variance: σ², by default its restricted maximum-likelihood estimate."""
+    """The additive process conditioned on the runs.
+
+    variance: σ², by default its restricted maximum-likelihood estimate.
+    """
 
     dof = math.inf
 
     def __init__(
-        self, kernel: Additive, regions: Regions, runs: Runs, shape: NoiseShape, variance: float | None = None
+        self, kernel: Additive, regions: Regions, runs: TrainingData, shape: NoiseShape, variance: float | None = None
     ) -> None:
         self.kernel, self.regions, self.runs, self.shape = kernel, regions, runs, shape
         ratio, noise = kernel.parameters.ratio, shape.at_sites(runs)

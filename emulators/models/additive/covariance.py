@@ -15,7 +15,7 @@ from emulators.arrays import Indices, Matrix, Vector
 from emulators.kriging.conditional import NUGGET
 from emulators.kriging.correlation import Family, correlation_matrix, cross_correlation
 from emulators.kriging.linalg import cholesky, forward_rows, row_squares
-from emulators.runs import SAME_SITE
+from emulators.training import SAME_SITE
 
 OWN_LEVEL = 100.0
 """Without a global process each region has a constant of its own, with this many times its process's variance."""
@@ -30,6 +30,8 @@ class Form(NamedTuple):
 
 
 class Parameters(NamedTuple):
+    """The parameters of the global process, of each region's own, and of the noise."""
+
     rates: Vector  # θ
     local_rates: Matrix  # α, (regions, inputs)
     local_variances: Vector  # τ²/σ², (regions,)
@@ -59,6 +61,8 @@ def wendland(points: Matrix, others: Matrix, inverse_ranges: Vector) -> Matrix:
 
 @dataclass(frozen=True)
 class Additive:
+    """The covariance Q + D, at given parameters and inducing points."""
+
     form: Form
     family: Family
     inducing: Matrix

@@ -26,7 +26,7 @@ _LOG_RATES = (-14.0, 16.0)
 
 
 class Entries(NamedTuple):
-    """For each entry of the table."""
+    """For each parameter: whether it is free, its prior, its bounds and its step."""
 
     free: Matrix
     mean: Matrix
@@ -38,6 +38,8 @@ class Entries(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
+    """A model's parameters as a table of logarithms, with the value that the climb has reached."""
+
     form: Form
     family: Family
     inducing: Matrix

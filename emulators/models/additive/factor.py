@@ -22,7 +22,10 @@ def backward_solved(factor: Matrix, rows: Matrix) -> Matrix:
 
 
 class Chain:
-    """D = L Lᵀ, where `block(rows, columns)` gives D for a slab with itself or the one before, and the rest is zero."""
+    """The Cholesky factor of a block-tridiagonal matrix D, slab by slab.
+
+    D = L Lᵀ, where `block(rows, columns)` gives D for a slab with itself or the one before, and the rest is zero.
+    """
 
     def __init__(self, slabs: Sequence[slice], block: Callable[[slice, slice], Matrix], diagonal: Vector) -> None:
         self.slabs = slabs

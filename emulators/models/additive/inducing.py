@@ -5,12 +5,12 @@ import numpy as np
 from emulators.arrays import Matrix, Vector
 from emulators.models.additive.regions import Regions
 from emulators.models.stochastic.cells import centroids, subdivide
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 _MOST_BANDS = 10
 
 
-def contour_centres(runs: Runs, regions: Regions, scale: Vector, count: int) -> Matrix:
+def contour_centres(runs: TrainingData, regions: Regions, scale: Vector, count: int) -> Matrix:
     """The centres of `count` clusters of sites that are close in both inputs and output.
 
     Evenly spaced contours cut each region into bands, which take up to half of the count. A band may lie in several

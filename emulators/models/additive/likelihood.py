@@ -21,8 +21,8 @@ from emulators.models.additive.conditional import solve_weights, with_constant
 from emulators.models.additive.covariance import OWN_LEVEL, Additive, Located, Parameters, features
 from emulators.models.additive.factor import backward_solved, forward_solved
 from emulators.models.stochastic.weighted import SiteNoise
-from emulators.runs import Runs
 from emulators.threads import parallel_map
+from emulators.training import TrainingData
 
 _MOST_KEPT = 2**23  # entries of the regions' factors; beyond it they are made twice, so that memory stays flat
 _SHARES = 16  # of the regions, each summed in order, so that the rounding does not depend on the threads
@@ -41,9 +41,9 @@ class Block(NamedTuple):
 
 
 class Likelihood:
-    """Of the sites in `groups`, which gives the rows of each region that is to count."""
+    """The likelihood of the sites in `groups`, which gives the rows of each region that is to count."""
 
-    def __init__(self, runs: Runs, groups: dict[int, Indices], noise: SiteNoise) -> None:
+    def __init__(self, runs: TrainingData, groups: dict[int, Indices], noise: SiteNoise) -> None:
         self.runs, self.groups, self.noise = runs, groups, noise
         self._shares = np.array_split(list(groups), min(_SHARES, len(groups)))
         self._keep = sum(len(rows) ** 2 for rows in groups.values()) <= _MOST_KEPT

@@ -12,7 +12,10 @@ from emulators.models.stochastic.cells import centroids, members, subdivide
 
 
 class Regions(NamedTuple):
-    """A point belongs to one of its two nearest centres, and the plane between those two says which."""
+    """A division of the unit cube into regions.
+
+    A point belongs to one of its two nearest centres, and the plane between those two says which.
+    """
 
     scale: Vector  # distances are between points × scale
     centres: Matrix

@@ -12,12 +12,14 @@ from emulators.kriging.trends import constant
 from emulators.models.additive.covariance import Form
 from emulators.models.stochastic.noise import NoiseShape, fit_noise_shape, noise_is_evident
 from emulators.models.stochastic.weighted import SiteNoise, Weighted
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 _PATCH = 200
 
 
 class Guess(NamedTuple):
+    """Parameters from which to start a climb of the likelihood."""
+
     lengths: Vector
     local_lengths: Vector
     local_variance: float
@@ -25,6 +27,8 @@ class Guess(NamedTuple):
 
 
 class Pilot(NamedTuple):
+    """A stationary fit to a few of the sites."""
+
     family: Family
     logs: Vector  # of the lengths, and then of the noise ratio
     value: float
@@ -33,7 +37,7 @@ class Pilot(NamedTuple):
     def lengths(self) -> Vector:
         return np.exp(self.logs[:-1])
 
-    def noise_shape(self, runs: Runs, shape: NoiseShape) -> NoiseShape:
+    def noise_shape(self, runs: TrainingData, shape: NoiseShape) -> NoiseShape:
         """From its residuals. Under even noise the regions would start by taking the excess for local detail."""
         ratio = float(np.exp(self.logs[-1]))
         kernel = stationary(self.family, self.lengths)
@@ -51,14 +55,14 @@ class Pilot(NamedTuple):
         ]
 
 
-def fit_pilot(runs: Runs, shape: NoiseShape) -> Pilot:
+def fit_pilot(runs: TrainingData, shape: NoiseShape) -> Pilot:
     """With the Matérn correlation, and with noise unless the runs are known to have none."""
     likelihood = _weighted(MATERN52, runs, shape)
     starts = [np.append(likelihood.typical + shift, -5.0) for shift in (-2.5, -1.0, 0.5)]
     return Pilot(MATERN52, *likelihood.climb([likelihood.climb(starts, 12)[0]], 30))
 
 
-def shows_noise(runs: Runs, scale: Vector, rng: np.random.Generator) -> bool:
+def shows_noise(runs: TrainingData, scale: Vector, rng: np.random.Generator) -> bool:
     """Whether a stationary process needs a nugget where the sites are as dense as they come.
 
     The model's own likelihood cannot tell, as a local process with very short lengths passes for noise. Nor can a
@@ -77,13 +81,13 @@ def shows_noise(runs: Runs, scale: Vector, rng: np.random.Generator) -> bool:
     return votes[-1]
 
 
-def _needs_nugget(runs: Runs) -> bool:
+def _needs_nugget(runs: TrainingData) -> bool:
     even = NoiseShape.even(runs.sites.shape[1])
     noisy, exact = (fit_pilot(runs._replace(noisy=kind), even).value for kind in (True, False))
     return noise_is_evident(noisy - exact, len(runs.sites))
 
 
-def candidates(first: Pilot, runs: Runs, shape: NoiseShape, correlation: str | None) -> list[Pilot]:
+def candidates(first: Pilot, runs: TrainingData, shape: NoiseShape, correlation: str | None) -> list[Pilot]:
     """A fit for each correlation that is worth trying.
 
     The squared exponential is the best for a smooth response and the worst for any other. So unless it is asked for,
@@ -99,6 +103,6 @@ def candidates(first: Pilot, runs: Runs, shape: NoiseShape, correlation: str | N
     return [first, other] if other.value > first.value - 2 else [first]
 
 
-def _weighted(family: Family, runs: Runs, shape: NoiseShape) -> Weighted:
+def _weighted(family: Family, runs: TrainingData, shape: NoiseShape) -> Weighted:
     noise = shape.at_sites(runs) if runs.noisy is None or runs.noisy else SiteNoise(np.zeros(len(runs.sites)))
     return Weighted(family, runs.sites, runs.outputs, noise, spread=2.5)

@@ -18,7 +18,7 @@ class Evidence(NamedTuple):
     credit: Vector  # how much each run still counts
 
     def join(self, later: "Evidence", sites: int) -> "Evidence":
-        """Errors made with far fewer runs say little of today's fits, so they fade as the runs grow by a fifth."""
+        """Add later evidence. The old says little of today's fits, so it fades as the runs grow by a fifth."""
         fading = np.exp(-5 * len(later.credit) / sites)
         credit = np.append(self.credit * fading, later.credit)
         kept = credit > 0.01
@@ -29,14 +29,14 @@ class Evidence(NamedTuple):
         return Evidence(self.errors * factor, self.variances * factor**2, self.credit)
 
     def weights(self, priors: Vector) -> Vector:
-        """prior / (MSE × mean CRPS² × geometric mean CRPS²), drawn towards the prior while the evidence is short.
+        """The weights: prior / (MSE × mean CRPS² × geometric mean CRPS²), nearer the prior while evidence is short.
 
         The squared error is what users count, but one or two runs decide it. The CRPS is steadier and rewards an honest
         variance, and its geometric mean also counts the runs at which every member did well.
         """
         logs = np.log(priors)
         if len(self.credit):
-            shares, scores = self.credit / self.credit.sum(), _ranked_probability(self.errors, self.variances) + 1e-7
+            shares, scores = self.credit / self.credit.sum(), crps(self.errors, self.variances) + 1e-7
             loss = np.log(self.errors**2 @ shares + 1e-14) + 2 * np.log(scores @ shares) + 2 * np.log(scores) @ shares
             logs -= loss * self._trust(10)
         weights = np.exp(logs - logs.max())
@@ -61,7 +61,7 @@ class Evidence(NamedTuple):
         return total / (total + half)
 
 
-def _ranked_probability(errors: Matrix, variances: Matrix) -> Matrix:
+def crps(errors: Matrix, variances: Matrix) -> Matrix:
     """The continuous ranked probability score of Gaussian forecasts (Gneiting and Raftery 2007)."""
     sds = np.sqrt(variances) + 1e-100
     z = np.clip(errors / sds, -40, 40)

@@ -8,12 +8,20 @@ from emulators.arrays import FitState, Matrix
 from emulators.emulator import Bounds, Emulator
 from emulators.kriging.mixture import Mixture
 from emulators.models.auto.evidence import Evidence
-from emulators.models.auto.members import LEARNED_SITES, MEMBERS, available, build, learned_from, nest, part
+from emulators.models.auto.members import (
+    MEMBERS,
+    MOST_FITTED_SITES,
+    build,
+    eligible,
+    member_state,
+    subset_for_fitting,
+    with_prefix,
+)
 from emulators.models.auto.noise import looks_noisy
 from emulators.models.auto.widened import Widened
 from emulators.options import check_number
-from emulators.runs import Runs
 from emulators.threads import parallel_map
+from emulators.training import TrainingData
 
 _EXACT_SITES = 2_000
 _FOLDS = 5
@@ -45,27 +53,29 @@ class AutoGP(Emulator):
         check_number("effort", self.effort, 0, 1000)
 
     def _member(self, name: str, chains: float = 0.0) -> Emulator:
+        """An unfitted member on this model's scales, whose hooks `auto` calls in place of its `fit`."""
         member = build(name, max(2 if self.effort > 0.5 else 1, round(self.effort * chains)))
         member.scaling_, member.output_scale_ = self.scaling_, self.output_scale_
         return member
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
-        if successor := _successor(runs):
-            name, reason = successor
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
+        if replacement := _replacement(runs):
+            name, reason = replacement
             logging.getLogger("emulators").warning('seqdesign: "auto" uses "%s", as %s.', name, reason)
-            return _alone(name, self._member(name)._fit(runs, rng))
+            return _state_of_one(name, self._member(name)._fit(runs, rng))
         runs = runs._replace(noisy=looks_noisy(runs, rng) if runs.noisy is None else runs.noisy)
-        names = available(runs)
+        names = eligible(runs)
         evidence = self._cross_validate(names, runs, rng)
         state = _weigh(names, evidence, runs)
         for name, weight in zip(names, state["weights"], strict=True):
-            state |= nest(
-                name, self._member(name, _FIT_CHAINS * _plenty(runs, 4) * weight)._fit(learned_from(runs), rng)
+            state |= with_prefix(
+                name,
+                self._member(name, _FIT_CHAINS * _chain_factor(runs, 4) * weight)._fit(subset_for_fitting(runs), rng),
             )
         return state
 
-    def _cross_validate(self, names: list[str], runs: Runs, rng: np.random.Generator) -> Evidence:
-        """True refits, with few chains. Leave-one-out would flatter flexible members, whose parameters saw the run."""
+    def _cross_validate(self, names: list[str], runs: TrainingData, rng: np.random.Generator) -> Evidence:
+        """Score the members by refits with few chains. Leave-one-out would flatter those that are flexible."""
         count = len(runs.sites)
         fold = rng.permutation(count) % _FOLDS
         # Enough folds to score about 150 runs: on a larger design one or two tell the members apart.
@@ -78,22 +88,24 @@ class AutoGP(Emulator):
 
         def refit(task: int) -> Matrix:
             name, kept, held = tasks[task]
-            member, training = self._member(name, 2 * _plenty(runs, 2)), runs.subset(kept)
+            member, training = self._member(name, 2 * _chain_factor(runs, 2)), runs.subset(kept)
             return _forecast(
-                member._posterior(member._fit(learned_from(training), streams[task]), training), runs.subset(held)
+                member._posterior(member._fit(subset_for_fitting(training), streams[task]), training), runs.subset(held)
             )
 
         found = np.hstack([np.empty((2, 0)), *parallel_map(refit, range(len(tasks)))]).reshape(2, len(names), -1)
         return Evidence(found[0], found[1], np.ones(found.shape[2]))
 
-    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
+    def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
         names, count = state["members"].tolist(), len(runs.sites)
         if names[0] not in MEMBERS:
             if names[0] != "aglgp" and count > _EXACT_SITES:
                 return self._fit(runs, rng)
-            return _alone(names[0], self._member(names[0])._update(part(names[0], state), runs, known, rng))
+            return _state_of_one(
+                names[0], self._member(names[0])._update(member_state(names[0], state), runs, known, rng)
+            )
         doubled = runs.noisy is None and count.bit_length() > known.bit_length()
-        if _successor(runs) or names != available(runs) or count > 1.5 * known + 4:
+        if _replacement(runs) or names != eligible(runs) or count > 1.5 * known + 4:
             return self._fit(runs, rng)
         if doubled and looks_noisy(runs, rng) != state["noisy"]:
             return self._fit(runs._replace(noisy=not state["noisy"]), rng)
@@ -103,26 +115,30 @@ class AutoGP(Emulator):
         evidence = Evidence(*(state[field] for field in Evidence._fields))
         evidence = evidence.rescaled(np.std(old.outputs) / state["spread"] if state["spread"] else 1.0)
         if count > known:
-            ahead = np.array([_forecast(self._member(name)._posterior(part(name, state), old), new) for name in names])
+            ahead = np.array(
+                [_forecast(self._member(name)._posterior(member_state(name, state), old), new) for name in names]
+            )
             evidence = evidence.join(Evidence(ahead[:, 0], ahead[:, 1], np.ones(count - known)), count)
-        updated, learned = _weigh(names, evidence, runs), learned_from(runs)
-        seen = known if count <= LEARNED_SITES else max(LEARNED_SITES - (count - known), LEARNED_SITES // 2)
+        updated, learned = _weigh(names, evidence, runs), subset_for_fitting(runs)
+        seen = known if count <= MOST_FITTED_SITES else max(MOST_FITTED_SITES - (count - known), MOST_FITTED_SITES // 2)
         for name, weight in zip(names, updated["weights"], strict=True):
-            own = part(name, state)
+            own = member_state(name, state)
             if MEMBERS[name].sampled or weight > 0 or count // _IDLE_RUNS > known // _IDLE_RUNS:
-                own = self._member(name, _UPDATE_CHAINS * _plenty(runs, 2) * weight)._update(own, learned, seen, rng)
-            updated |= nest(name, own)
+                own = self._member(name, _UPDATE_CHAINS * _chain_factor(runs, 2) * weight)._update(
+                    own, learned, seen, rng
+                )
+            updated |= with_prefix(name, own)
         return updated
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         weights = {
             name: weight for name, weight in zip(state["members"].tolist(), state["weights"], strict=True) if weight
         }
         if not weights.keys() & MEMBERS:
             (name,) = weights
-            return self._member(name)._posterior(part(name, state), runs)
+            return self._member(name)._posterior(member_state(name, state), runs)
         runs = runs._replace(noisy=bool(state["noisy"]))
-        mixtures = {name: self._member(name)._posterior(part(name, state), runs) for name in weights}
+        mixtures = {name: self._member(name)._posterior(member_state(name, state), runs) for name in weights}
         components = [Widened(one, float(state["widening"])) for each in mixtures.values() for one in each.components]
         return Mixture(
             components, runs, np.concatenate([weights[name] * each.weights for name, each in mixtures.items()])
@@ -143,7 +159,9 @@ class AutoGP(Emulator):
             member = self._member(name, _UPDATE_CHAINS).set_params(
                 bounds=self.bounds, noisy=self.noisy_, seed=self.seed
             )
-            members[name] = member.restore(fit._replace(state=part(name, fit.state), forecasts=fit.forecasts[:0]))
+            members[name] = member.restore(
+                fit._replace(state=member_state(name, fit.state), forecasts=fit.forecasts[:0])
+            )
             member._runs = self._runs._replace(noisy=self.noisy_)  # merged as they were for its fit
         return members
 
@@ -153,7 +171,7 @@ class AutoGP(Emulator):
         return super()._summary() | ({"members": shares} if shares else {})
 
 
-def _successor(runs: Runs) -> tuple[str, str] | None:
+def _replacement(runs: TrainingData) -> tuple[str, str] | None:
     """The model that takes over from the members, and why. A few replicates among many sites do not call for one."""
     if len(runs.sites) > _EXACT_SITES:
         return "aglgp", f"there are more than {_EXACT_SITES:,} distinct runs"
@@ -164,16 +182,18 @@ def _successor(runs: Runs) -> tuple[str, str] | None:
     return None
 
 
-def _plenty(runs: Runs, most: float) -> float:
+def _chain_factor(runs: TrainingData, most: float) -> float:
     """A factor on the chains. Few runs leave a wide posterior that takes many to cover, and make each one cheap."""
     return float(np.clip(80 / len(runs.sites), 1, most))
 
 
-def _alone(name: str, state: FitState) -> FitState:
-    return {"members": np.array([name]), "weights": np.ones(1), "noisy": state["noisy"]} | nest(name, state)
+def _state_of_one(name: str, state: FitState) -> FitState:
+    """The state of `auto` once a single model has taken over."""
+    return {"members": np.array([name]), "weights": np.ones(1), "noisy": state["noisy"]} | with_prefix(name, state)
 
 
-def _weigh(names: list[str], evidence: Evidence, runs: Runs) -> FitState:
+def _weigh(names: list[str], evidence: Evidence, runs: TrainingData) -> FitState:
+    """The part of the state that is `auto`'s own: the weights, the widening and their evidence."""
     weights = evidence.weights(np.array([MEMBERS[name].prior for name in names]))
     found = {"members": names, "weights": weights, "widening": evidence.widening(weights), "noisy": runs.noisy}
     # The outputs are standardised anew at each update, and their spread here tells by how much.
@@ -182,7 +202,7 @@ def _weigh(names: list[str], evidence: Evidence, runs: Runs) -> FitState:
     }
 
 
-def _forecast(posterior: Mixture, unseen: Runs) -> Matrix:
+def _forecast(posterior: Mixture, unseen: TrainingData) -> Matrix:
     """The errors at these sites, and the variances that were predicted for them."""
     mean, variance = posterior.moments(unseen.sites)
     return np.array([mean - unseen.outputs, variance + posterior.noise(unseen.sites) / unseen.counts])

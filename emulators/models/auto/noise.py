@@ -5,19 +5,19 @@ import numpy as np
 from emulators.kriging.correlation import MATERN52
 from emulators.kriging.lengths import fit_lengths
 from emulators.kriging.trends import constant
-from emulators.models.auto.members import learned_from
+from emulators.models.auto.members import subset_for_fitting
 from emulators.models.deep import DeepGP
 from emulators.models.stochastic.noise import noise_is_evident
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 
-def looks_noisy(runs: Runs, rng: np.random.Generator) -> bool:
+def looks_noisy(runs: TrainingData, rng: np.random.Generator) -> bool:
     """True only on strong evidence: taking a feature for noise hides it, while the reverse costs little.
 
     A stationary model takes any jump for noise, so it can only rule noise out. The verdict is the deep model's, which
     can explain a jump: nearly all of its chains must still need a nugget.
     """
-    exact = learned_from(runs)._replace(noisy=False)
+    exact = subset_for_fitting(runs)._replace(noisy=False)
     noisy, (count, width) = exact._replace(noisy=True), exact.sites.shape
     if count < max(30, 10 * width):
         return False

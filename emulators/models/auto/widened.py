@@ -7,6 +7,8 @@ from emulators.kriging.mixture import Component
 
 
 class Widened(NamedTuple):
+    """A component whose variances are multiplied by `factor`."""
+
     component: Component
     factor: float
 

@@ -11,13 +11,13 @@ from emulators.kriging.lengths import NOISE_RANGE
 from emulators.kriging.search import maximise, spread_points
 from emulators.kriging.trends import constant, data_rows
 from emulators.models.composite.likelihood import Data, likelihood
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 RATIO, BANDWIDTH, NOISE = -3, -2, -1
 _LEAST_RATIO = 1e-9
 
 
-def prepare(runs: Runs) -> Data:
+def prepare(runs: TrainingData) -> Data:
     # λv can be 1e-10 and still matter, so the nugget is only as large as a factorisation's own rounding.
     nugget = 4e-15 * max(len(runs.sites), 25)
     columns, rows = np.ascontiguousarray(runs.sites.T), data_rows(constant, runs.sites, runs.outputs)
@@ -42,7 +42,7 @@ class Search:
     fixed: the parameters, with NaN for those to estimate.
     """
 
-    def __init__(self, runs: Runs, fixed: Vector, *, free_alpha: bool) -> None:
+    def __init__(self, runs: TrainingData, fixed: Vector, *, free_alpha: bool) -> None:
         self.data, self.fixed, self.width = prepare(runs), fixed.copy(), runs.sites.shape[1]
         if not runs.noisy:
             self.fixed[NOISE] = 0.0

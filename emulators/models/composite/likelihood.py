@@ -34,6 +34,8 @@ class Data(NamedTuple):
 
 
 class Found(NamedTuple):
+    """The composite likelihood at some parameters, with its gradient and what predictions need."""
+
     value: float  # the log likelihood, −½ (log det Q + n log τ²)
     gradient: Vector  # in log θ, log α, log λ, b and log noise
     precision: float  # 1/τ²

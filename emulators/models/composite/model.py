@@ -12,11 +12,14 @@ from emulators.kriging.mixture import Mixture
 from emulators.models.composite.fitting import BANDWIDTH, RATIO, Search
 from emulators.models.composite.process import CompositeKriging
 from emulators.options import check_count
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 
 class Parts(NamedTuple):
-    """`trend` and `local` are in the output's units, and sum to the prediction. v(x) has mean 1 over the runs."""
+    """A prediction split into its global and local parts, with the volatility v(x).
+
+    `trend` and `local` are in the output's units, and sum to the prediction. v(x) has mean 1 over the runs.
+    """
 
     trend: Vector
     local: Vector
@@ -85,13 +88,13 @@ class CompositeGP(Emulator):
             rates.append(values * spans**2)
         return np.concatenate([*rates, np.array([self.variance_ratio, self.bandwidth, None], dtype=float)])
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         search = Search(runs, self._given(), free_alpha=self.free_alpha)
         if not np.isnan(search.fixed).any():
             return {"parameters": search.fixed}
         return {"parameters": search.climb(search.screen(20 * self.starts, self.starts, rng))}
 
-    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
+    def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
         search = Search(runs, self._given(), free_alpha=self.free_alpha)
         if not np.isnan(search.fixed).any():
             return {"parameters": search.fixed}
@@ -101,7 +104,7 @@ class CompositeGP(Emulator):
         grown = int(np.log(len(runs.sites)) * 10) > int(np.log(known) * 10)
         return {"parameters": search.climb([start, *(search.screen(20, 1, rng) if grown else [])])}
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         return Mixture([CompositeKriging(state["parameters"], runs)], runs)
 
     def _process(self) -> CompositeKriging:

@@ -11,7 +11,7 @@ from emulators.kriging.linalg import row_dots
 from emulators.kriging.trends import constant
 from emulators.models.composite.fitting import BANDWIDTH, NOISE, RATIO, prepare
 from emulators.models.composite.likelihood import likelihood
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 
 def _gaussian(rates: Vector, columns: Matrix, others: Matrix) -> Matrix:
@@ -22,7 +22,10 @@ def _gaussian(rates: Vector, columns: Matrix, others: Matrix) -> Matrix:
 
 
 class Composite(NamedTuple):
-    """g(x, x′) + λ √(v(x) v(x′)) l(x, x′). A point's features are its inputs, and then √(λv)."""
+    """The composite covariance: a global correlation plus a local one of varying size.
+
+    g(x, x′) + λ √(v(x) v(x′)) l(x, x′). A point's features are its inputs, and then √(λv).
+    """
 
     theta: Vector
     alpha: Vector
@@ -54,7 +57,7 @@ class CompositeKriging(Kriging):
 
     kernel: Composite
 
-    def __init__(self, values: Vector, runs: Runs) -> None:
+    def __init__(self, values: Vector, runs: TrainingData) -> None:
         data = prepare(runs)
         while not np.isfinite((found := likelihood(values, data, False)).value) and data.nugget < 1:
             data = data._replace(nugget=10 * data.nugget)

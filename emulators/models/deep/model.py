@@ -10,8 +10,8 @@ from emulators.kriging.resampling import normalised, resample
 from emulators.kriging.trends import constant, data_rows
 from emulators.models.deep import network
 from emulators.models.deep.process import DeepCovariance, Model, advance, whitened_likelihood
-from emulators.runs import Runs
 from emulators.threads import parallel_map
+from emulators.training import TrainingData
 
 _UNITS = 8
 _NUGGET = 1e-9
@@ -22,7 +22,10 @@ _RESTART = 4  # runs between fresh chains
 
 
 class DeepGP(Emulator):
-    """chains: how many samples carry the posterior. amplitude: whether the variance may change over the space."""
+    """A Gaussian process on the features of a small network, sampled by Hamiltonian chains.
+
+    chains: how many samples carry the posterior. amplitude: whether the variance may change over the space.
+    """
 
     name = "deep"
     _most_sites = 2_000
@@ -55,13 +58,13 @@ class DeepGP(Emulator):
         blocks = np.repeat(sds, [width, width, _UNITS, _UNITS, _UNITS * width, (width + 2) * _UNITS])
         return np.vstack([scalars, np.column_stack([0 * blocks, blocks])])
 
-    def _model(self, runs: Runs) -> Model:
+    def _model(self, runs: TrainingData) -> Model:
         mean, sd = self._prior(runs.sites.shape[1]).T.copy()
         columns, rows = np.ascontiguousarray(runs.sites.T - 0.5), data_rows(constant, runs.sites, runs.outputs)
         counts = np.ascontiguousarray(runs.counts)
         return Model(columns, rows, counts, runs.repeats, float(runs.scatter.sum()), bool(runs.noisy), mean, sd)
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         """Each chain settles in a mode of its own, and some are poor. The likelihood itself would leave one chain with
         all the weight, so a small power of it is used, and a smaller one as the runs sharpen it.
         """
@@ -69,7 +72,7 @@ class DeepGP(Emulator):
         state = _anneal(model, self.chains, rng)
         return state | {"log_weights": _likelihoods(model, state) * 1.8 / max(len(runs.sites), 60)}
 
-    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
+    def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
         """Resample and move the chains, as particle learning does, and now and then start one afresh.
 
         The posterior has many modes, and a chain stays in its own. Full weights would soon leave a single mode, sure of
@@ -87,7 +90,7 @@ class DeepGP(Emulator):
                 state[key][worst] = values[0]
         return state | {"log_weights": np.zeros(self.chains)}
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         model = self._model(runs)
 
         def component(white: Vector) -> Kriging:

@@ -37,7 +37,10 @@ class Model(NamedTuple):
 
 
 class DeepCovariance:
-    """Amplitudes are relative to their geometric mean over the sites, as σ² sets the overall size."""
+    """The covariance on the features of one sampled network.
+
+    Amplitudes are relative to their geometric mean over the sites, as σ² sets the overall size.
+    """
 
     def __init__(self, values: Vector, columns: Matrix) -> None:
         self.values, self.level = values, forward_pass(values, columns)[0][-1].mean()

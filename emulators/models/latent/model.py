@@ -17,8 +17,8 @@ from emulators.kriging.trends import Trend, constant, data_rows, estimable, name
 from emulators.models.latent.nested import Model, inner_factor, latent_at, noise_of, outer_features
 from emulators.models.latent.particles import Particles, from_outputs, from_prior, learn, move
 from emulators.options import check_choice, check_count, check_number
-from emulators.runs import Runs
 from emulators.threads import serial_blas
+from emulators.training import TrainingData
 
 _NOISE_PRIOR = (-4.0, 6.25)
 _LEAPS = 10
@@ -110,12 +110,12 @@ class LatentGP(Emulator):
             check_number(f"The {first} in {option}", pair[0], 0 if gamma else -np.inf)
             check_number(f"The {second} in {option}", pair[1], 0)
 
-    def _trend(self, runs: Runs) -> Trend:
+    def _trend(self, runs: TrainingData) -> Trend:
         """A trend with as many terms as there are sites would leave the process nothing to explain."""
         trend = estimable(named_trend(self.trend), runs.sites)
         return trend if trend(runs.sites[:1]).shape[1] < len(runs.sites) else constant
 
-    def _model(self, runs: Runs) -> Model:
+    def _model(self, runs: TrainingData) -> Model:
         width, own = runs.sites.shape[1], self.prior_units == "own"
         outer = np.array([self.input_prior] * width + [self.stretch_prior] + [_NOISE_PRIOR] * bool(runs.noisy), float)
         inner = np.array([self.latent_prior] * width, float)
@@ -139,7 +139,7 @@ class LatentGP(Emulator):
             np.sqrt(inner[:, 1]),
         )
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         if self.algorithm == "plain":
             return self._fit_plainly(runs, rng)
         model = self._model(runs)
@@ -148,7 +148,7 @@ class LatentGP(Emulator):
         particles = move(model, from_outputs(model, self.particles, rng), cooling, _LEAPS, rng, adapt=True)
         return particles._asdict() | {"effective": np.array(float(self.particles))}
 
-    def _fit_plainly(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit_plainly(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         """Particles from the prior at t₀ = p + 3 runs, then the other runs one at a time, in a random order."""
         order = rng.permutation(len(runs.sites))
         shuffled, first = runs.subset(order), min(runs.sites.shape[1] + 3, len(order) - 1)
@@ -157,14 +157,14 @@ class LatentGP(Emulator):
             state = self._update(state, shuffled.subset(slice(known + 1)), known, rng)
         return state | {"latent": np.ascontiguousarray(state["latent"][:, np.argsort(order)])}
 
-    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
+    def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
         model, plain = self._model(runs), self.algorithm == "plain"
         particles, effective = learn(model, _particles(state), self.particles, float(self.nugget), rng)
         nuggets = np.full(self.sweeps * max(1, len(runs.sites) - known), float(self.nugget))
         particles = move(model, particles, nuggets[: 20 * self.sweeps], 0 if plain else _LEAPS, rng)
         return particles._asdict() | {"effective": np.array(effective)}
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         model, trend, particles = self._model(runs), self._trend(runs), _particles(state)
         count = len(particles.steps)
 

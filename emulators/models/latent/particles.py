@@ -26,7 +26,7 @@ from emulators.threads import parallel_map
 
 
 class Particles(NamedTuple):
-    """A row for each particle; all have equal weight."""
+    """The population, as arrays with a row for each particle. All have equal weight."""
 
     outer: Matrix
     inner: Matrix  # no columns when the latent input is off

@@ -5,10 +5,10 @@ import heapq
 import numpy as np
 
 from emulators.arrays import Indices, Matrix, Vector
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 
-def thin(runs: Runs, most: int, rng: np.random.Generator) -> Runs:
+def thin(runs: TrainingData, most: int, rng: np.random.Generator) -> TrainingData:
     """At most this many of the sites, drawn at random."""
     count = len(runs.sites)
     return runs if count <= most else runs.subset(np.sort(rng.choice(count, most, replace=False)))

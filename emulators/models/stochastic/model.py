@@ -21,7 +21,7 @@ from emulators.models.stochastic.noise import (
 )
 from emulators.models.stochastic.weighted import Weighted
 from emulators.options import check_choice, check_count
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 _SEARCHED = 300  # sites on which the likelihood is climbed from many starts
 _CLIMBED = 2000  # sites on which it is climbed from the best of them
@@ -54,13 +54,13 @@ class StochasticKriging(VaryingNoise):
         check_choice("correlation", self.correlation, NAMES[:3])
         check_count("starts", self.starts)
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         return self._estimate(runs, rng, None)
 
-    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
+    def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
         return self._estimate(runs, rng, state)
 
-    def _estimate(self, runs: Runs, rng: np.random.Generator, last: FitState | None) -> FitState:
+    def _estimate(self, runs: TrainingData, rng: np.random.Generator, last: FitState | None) -> FitState:
         sample = thin(runs, _CLIMBED, rng)
         previous = None if last is None else Lengths(last["lengths"], float(last["ratio"]), 0.0)
         if runs.noisy:
@@ -82,7 +82,9 @@ class StochasticKriging(VaryingNoise):
         factor = overconfidence(self._kriging(state, sample), sample)
         return state | {"variance": np.array(state["variance"] * factor), "ratio": np.array(state["ratio"] / factor)}
 
-    def _alternate(self, runs: Runs, sample: Runs, starts: list[Vector], last: NoiseShape | None) -> FitState:
+    def _alternate(
+        self, runs: TrainingData, sample: TrainingData, starts: list[Vector], last: NoiseShape | None
+    ) -> FitState:
         """Fit the process to the sample and the noise to all the runs, in turn."""
         if not needs_residuals(runs):
             return self._given(fit_noise_shape(runs), sample, starts)
@@ -94,7 +96,9 @@ class StochasticKriging(VaryingNoise):
             state = self._given(shape, sample, [_logs(state["lengths"], float(state["ratio"]))])
         return state
 
-    def _search(self, runs: Runs, rng: np.random.Generator, last: Lengths | None, polish: bool = False) -> Lengths:
+    def _search(
+        self, runs: TrainingData, rng: np.random.Generator, last: Lengths | None, polish: bool = False
+    ) -> Lengths:
         """A fit with even noise, or none. Without `polish` it may have seen only some of the sites."""
         family, few = Family.named(self.correlation), thin(runs, _SEARCHED, rng)
         if last is None or few is runs:
@@ -103,7 +107,7 @@ class StochasticKriging(VaryingNoise):
             return last
         return fit_lengths(family, constant, runs, rng, starts=0, last=last)
 
-    def _given(self, shape: NoiseShape, runs: Runs, starts: list[Vector]) -> FitState:
+    def _given(self, shape: NoiseShape, runs: TrainingData, starts: list[Vector]) -> FitState:
         """The process, given the shape of the noise. It is climbed from the likeliest start."""
         likelihood = Weighted(
             Family.named(self.correlation), runs.sites, runs.outputs, shape.at_sites(runs), spread=2.5
@@ -114,7 +118,7 @@ class StochasticKriging(VaryingNoise):
         found = {"lengths": np.exp(logs[:-1]), "ratio": np.exp(logs[-1]), "variance": likelihood.evaluate(logs)[2]}
         return {key: np.asarray(value) for key, value in found.items()} | shape.state() | {"noisy": np.array(True)}
 
-    def _kriging(self, state: FitState, runs: Runs) -> Kriging:
+    def _kriging(self, state: FitState, runs: TrainingData) -> Kriging:
         kernel = stationary(Family.named(self.correlation), state["lengths"])
         if not state["noisy"]:
             return Kriging(kernel, constant, runs)
@@ -128,7 +132,7 @@ class StochasticKriging(VaryingNoise):
             variance=float(state["variance"]),
         )
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         return Mixture([self._kriging(state, runs)], runs, exact=not state["noisy"])
 
     @property

@@ -20,8 +20,8 @@ from emulators.kriging.linalg import row_dots
 from emulators.kriging.trends import constant
 from emulators.models.stochastic.cells import centroids, subdivide
 from emulators.models.stochastic.weighted import RATIO_RANGE, SiteNoise, Weighted
-from emulators.posterior import Belief
-from emulators.runs import Runs
+from emulators.posterior import Process
+from emulators.training import TrainingData
 
 _MOST_CELLS = 400
 _LEAST_FREEDOM = 2.5  # of a cell
@@ -59,7 +59,7 @@ class NoiseShape(NamedTuple):
         ]
         return np.exp(self.level + np.concatenate(logs))
 
-    def at_sites(self, runs: Runs) -> SiteNoise:
+    def at_sites(self, runs: TrainingData) -> SiteNoise:
         shape = self(runs.sites)
         if runs.known_noise is not None:
             typical = max(float(np.mean(runs.known_noise * runs.counts)), _LEAST_KNOWN)
@@ -69,7 +69,7 @@ class NoiseShape(NamedTuple):
         return SiteNoise(shape / runs.counts, runs.repeats if scatter > 0 else 0, scatter)
 
 
-def needs_residuals(runs: Runs) -> bool:
+def needs_residuals(runs: TrainingData) -> bool:
     """Whether the replicates are too few to tell the noise by themselves."""
     return runs.known_noise is None and (runs.repeats < 3 * len(runs.sites) or np.mean(runs.counts == 1) > 0.1)
 
@@ -79,7 +79,7 @@ def noise_is_evident(gain: float, sites: int) -> bool:
     return bool(gain > max(3.0, 2 * np.log(sites)))
 
 
-def overconfidence(fitted: Belief, runs: Runs) -> float:
+def overconfidence(fitted: Process, runs: TrainingData) -> float:
     """The factor, at least 1, by which σ² must grow for the leave-one-out errors to be as large as predicted.
 
     Where the response is not what the covariance assumes, the likelihood's σ² is too small (Bachoc 2013) and the
@@ -92,7 +92,7 @@ def overconfidence(fitted: Belief, runs: Runs) -> float:
     return max(1.0, float(squares.mean()), float(np.quantile(squares, level)) / 1.96**2)
 
 
-def fit_noise_shape(runs: Runs, fitted: Belief | None = None) -> NoiseShape:
+def fit_noise_shape(runs: TrainingData, fitted: Process | None = None) -> NoiseShape:
     """From the replicates or the given variances, and from the residuals of a `fitted` model if there is one."""
     from scipy.special import digamma, polygamma
 
@@ -116,12 +116,12 @@ def fit_noise_shape(runs: Runs, fitted: Belief | None = None) -> NoiseShape:
     if value < likelihood.evaluate(np.append(likelihood.typical, np.log(RATIO_RANGE[1])))[0] + 2.0:
         return even
     lengths, site_noise = np.exp(best[:-1]), np.exp(best[-1]) * errors.shape
-    process = Kriging(stationary(MATERN52, lengths), constant, Runs.exact(centres, logs), site_noise=site_noise)
+    process = Kriging(stationary(MATERN52, lengths), constant, TrainingData.exact(centres, logs), site_noise=site_noise)
     shape = NoiseShape(centres, lengths, process.weights, 0.0)
     return shape._replace(level=-float(np.log(shape(runs.sites).mean())))
 
 
-def _evidence(runs: Runs, fitted: Belief | None) -> tuple[Vector, Vector]:
+def _evidence(runs: TrainingData, fitted: Process | None) -> tuple[Vector, Vector]:
     """Each site's sum of squares, and its degrees of freedom."""
     if runs.known_noise is not None:
         return 100 * runs.known_noise * runs.counts, np.full(len(runs.sites), 100.0)

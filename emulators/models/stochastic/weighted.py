@@ -17,7 +17,10 @@ RATIO_RANGE = (1e-14, 1e5)
 
 
 class SiteNoise(NamedTuple):
-    """Each site's mean has the variance σ² × ratio × shape. Replicates tell of σ² × ratio, as scatter / repeats."""
+    """How the noise differs between sites, and what the replicates say of its size.
+
+    Each site's mean has the variance σ² × ratio × shape. Replicates tell of σ² × ratio, as scatter / repeats.
+    """
 
     shape: Vector
     repeats: int = 0
@@ -33,7 +36,7 @@ class SiteNoise(NamedTuple):
 
 
 class Weighted:
-    """A function of `logs`: the logs of the lengths, and then of the ratio of noise to σ².
+    """The likelihood as a function of `logs`: those of the lengths, and then of the ratio of noise to σ².
 
     spread: the sd of a normal prior on the log lengths. Noise leaves the likelihood flat, and a few sites would
     otherwise send a length to either of its limits.

@@ -10,8 +10,8 @@ from emulators.kriging.correlation import Family
 from emulators.models.treed.leaves import VARIANCE_PRIOR, Leaves
 from emulators.models.treed.sampler import advance
 from emulators.models.treed.tree import CUT, INPUT, KEY, LEAF, PARAMETERS, PRECISION, TreePrior, lay_out
-from emulators.runs import Runs
 from emulators.threads import parallel_map
+from emulators.training import TrainingData
 
 _FAR_BEHIND = 50.0  # in log posterior
 
@@ -20,7 +20,12 @@ class Chains:
     """One chain for each generator, starting from one of `starts`, or from a single leaf."""
 
     def __init__(
-        self, runs: Runs, family: Family, prior: TreePrior, starts: list[Matrix], rngs: list[np.random.Generator]
+        self,
+        runs: TrainingData,
+        family: Family,
+        prior: TreePrior,
+        starts: list[Matrix],
+        rngs: list[np.random.Generator],
     ) -> None:
         self._prior, self._leaves, self._rngs = prior, Leaves.of(family, runs), rngs
         self._levels = [np.unique(column) for column in runs.sites.T]

@@ -16,7 +16,7 @@ from emulators.kriging.correlation import Family, correlation_matrix, cross_corr
 from emulators.kriging.likelihood import Marginal, evidence, with_replicates
 from emulators.kriging.linalg import add_multiple, factorise
 from emulators.kriging.native import compiled
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 VARIANCE_PRIOR = (1.0, 1e-2)  # a and b
 NUGGET = 1e-8  # The trend's variance is part of the matrix, so it is rounded more coarsely than a correlation.
@@ -35,7 +35,7 @@ class Leaves(NamedTuple):
     spread: Vector
 
     @classmethod
-    def of(cls, family: Family, runs: Runs) -> "Leaves":
+    def of(cls, family: Family, runs: TrainingData) -> "Leaves":
         count, width = runs.sites.shape
         priors = [(np.log(0.7 * width**0.5), 1.2)] * width + [(0.5, 1.0), (0.0, 1.0)] + [(-3.0, 2.5)] * bool(runs.noisy)
         arrays = runs.sites.T, runs.outputs, runs.counts, runs.scatter, 1 + np.random.default_rng(0).random(count)

@@ -12,7 +12,7 @@ from emulators.models.treed.chains import Chains
 from emulators.models.treed.partitioned import Partitioned, boxes, inside
 from emulators.models.treed.tree import INPUT, LEAF, TreePrior
 from emulators.options import check_count, check_number
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 _POWERS = np.r_[np.geomspace(0.03, 1, 9), 1.0]  # of the likelihood, as a new chain burns in
 _UPDATE_POWERS = np.array([0.3, 0.5, 0.75, 1.0, 1.0])
@@ -69,14 +69,14 @@ class TreedGP(Emulator):
             check_count(option, getattr(self, option))
         Family.named(self.correlation)
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         return self._sample([], runs, self.rounds, _POWERS, rng)
 
-    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
+    def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
         return self._sample(_unpack(state["ends"]), runs, self.rounds / 5, _UPDATE_POWERS, rng)
 
     def _sample(
-        self, ends: list[Matrix], runs: Runs, rounds: float, powers: Vector, rng: np.random.Generator
+        self, ends: list[Matrix], runs: TrainingData, rounds: float, powers: Vector, rng: np.random.Generator
     ) -> FitState:
         min_leaf = self.min_leaf or max(5, runs.sites.shape[1] + 2)
         prior = TreePrior.over(runs.sites, min_leaf, self.split_chance, self.split_decay)
@@ -90,7 +90,7 @@ class TreedGP(Emulator):
             "correlation": np.array(self.correlation),
         }
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         family, grid = Family.named(str(state["correlation"])), runs.rounded().sites
         return Mixture([Partitioned(tree, family, runs, grid) for tree in _unpack(state["trees"])], runs)
 

@@ -16,7 +16,7 @@ from emulators.kriging.mixture import LANES
 from emulators.kriging.trends import zero
 from emulators.models.treed.leaves import NUGGET, LeafCovariance
 from emulators.models.treed.tree import CUT, INPUT, LEAF, PARAMETERS, PRECISION
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 
 def boxes(tree: Matrix) -> Iterator[tuple[Vector, dict[int, tuple[float, float]]]]:
@@ -40,14 +40,14 @@ def inside(box: dict[int, tuple[float, float]], points: Matrix) -> Indices:
 
 
 class Partitioned:
-    """Gaussian, as each leaf's σ² was drawn with the tree.
+    """One tree's process, given the runs. It is Gaussian, as each leaf's σ² was drawn with the tree.
 
     grid: the sites as the sampler saw them, rounded, which decides their leaves.
     """
 
     dof = math.inf
 
-    def __init__(self, tree: Matrix, family: Family, runs: Runs, grid: Matrix) -> None:
+    def __init__(self, tree: Matrix, family: Family, runs: TrainingData, grid: Matrix) -> None:
         self._sites = grid
         self._leaves = []
         for leaf, box in boxes(tree):

@@ -21,6 +21,8 @@ LEAF = -1.0  # in INPUT
 
 
 class TreePrior(NamedTuple):
+    """The prior over trees: a node splits with probability a (1 + depth)^−b, in a gap between sites."""
+
     ranks: Indices  # of each site among the distinct values of each input, (inputs, sites)
     gaps: Indices  # how many cuts each input has
     varying: Indices  # the inputs that have any

@@ -25,6 +25,8 @@ def integrals(pieces: int, values: Vector) -> Matrix:
 
 
 class Warp(NamedTuple):
+    """The map of every input by the integral of its piecewise-linear density."""
+
     pieces: Indices  # for each input
     logs: Vector  # of the densities at the knots, input after input
 

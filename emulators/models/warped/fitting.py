@@ -17,7 +17,7 @@ from emulators.kriging.likelihood import Marginal, likelihood_gradient, with_rep
 from emulators.kriging.search import maximise
 from emulators.kriging.trends import Trend, data_rows
 from emulators.models.warped.densities import Warp, integrals
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 _REACH = np.log(20.0)  # how far the second stage may take a log density from the first's
 _LEVEL_SD = 3.0  # of a log density's mean and of the log noise, where the runs leave them open
@@ -26,15 +26,19 @@ _move = cast(Any, hamiltonian_move).py_func  # The likelihood here is a Python f
 
 
 class Fit(NamedTuple):
+    """A fitted warp and noise, and how well they explain the runs."""
+
     warp: Warp
     noise: float  # the variance of a run over σ²
     value: float  # the penalised log likelihood
 
 
 class Problem(NamedTuple):
+    """What stays the same while the densities are fitted."""
+
     family: Family
     trend: Trend
-    runs: Runs
+    runs: TrainingData
     roughness: float  # the prior sd of a log density's change from one end of its input to the other
 
 

@@ -15,7 +15,7 @@ from emulators.kriging.trends import TrendOption, resolve_trend, runs_for_trend
 from emulators.models.warped.densities import Warp
 from emulators.models.warped.fitting import Fit, Problem, Stage, fit_densities
 from emulators.options import check_count, check_number
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 
 class Density(NamedTuple):
@@ -77,11 +77,11 @@ class WarpedGP(Emulator):
     def least_runs(self, width: int) -> int:
         return runs_for_trend(self.trend, width)
 
-    def _problem(self, runs: Runs) -> Problem:
+    def _problem(self, runs: TrainingData) -> Problem:
         trend = resolve_trend(self.trend, self.scaling_, runs.sites)
         return Problem(self._families()[0], trend, runs, self.roughness)
 
-    def _options(self, runs: Runs) -> list[Indices]:
+    def _options(self, runs: TrainingData) -> list[Indices]:
         """The pieces for each column of the cube that may be chosen from. A choice is never warped."""
         inputs = self.scaling_.inputs
         widths, numeric = [len(item.choices or "1") for item in inputs], [not item.choices for item in inputs]
@@ -96,11 +96,11 @@ class WarpedGP(Emulator):
         fitting = [count for count in (1, 2, 4, 8, 16) if 0 < 2 * count * warped.sum() <= min(len(runs.sites), 200)]
         return [count * warped for count in [0, *fitting]]
 
-    def _fit(self, runs: Runs, rng: np.random.Generator) -> FitState:
+    def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
         problem = self._problem(runs)
         return self._around(fit_densities(problem, self._options(runs), self.starts, rng), problem, rng)
 
-    def _update(self, state: FitState, runs: Runs, known: int, rng: np.random.Generator) -> FitState:
+    def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
         problem, options = self._problem(runs), self._options(runs)
         stage = Stage(problem, state["pieces"] if self.pieces is None else options[0])
         start = stage.point(Fit(_warp(state), float(state["noise"]), 0.0))
@@ -123,7 +123,7 @@ class WarpedGP(Emulator):
         state = {"pieces": mode.warp.pieces, "logs": mode.warp.logs}
         return state | {"noise": np.array(mode.noise), "draws": np.array(draws)}
 
-    def _posterior(self, state: FitState, runs: Runs) -> Mixture:
+    def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         trend, components = self._problem(runs).trend, []
         for *logs, noise, kind in state["draws"].tolist():
             covariance = Embedded(Family(int(kind), 2.0), Warp(state["pieces"], np.array(logs)).features)

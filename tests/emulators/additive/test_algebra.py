@@ -17,7 +17,7 @@ from emulators.models.additive.factor import Chain
 from emulators.models.additive.likelihood import Likelihood
 from emulators.models.additive.regions import Regions, divide
 from emulators.models.stochastic.noise import NoiseShape
-from emulators.runs import Runs
+from emulators.training import TrainingData
 
 NAMES = ["aglgp", "local", "reduced-rank", "pic", "fsa"]
 SHAPE = NoiseShape(np.array([[0.2, 0.3]]), np.array([0.5, 0.5]), np.array([1.5]), 0.0)
@@ -47,7 +47,7 @@ def dense(name, kernel, regions, A, B):
 def example(name, noisy, count, offset=False):
     rng = np.random.default_rng(3)
     sites = rng.random((count, 2))
-    runs = Runs.exact(sites, np.sin(5 * sites).sum(axis=1) + 0.1 * noisy * rng.standard_normal(count))
+    runs = TrainingData.exact(sites, np.sin(5 * sites).sum(axis=1) + 0.1 * noisy * rng.standard_normal(count))
     if noisy:
         counts = rng.integers(1, 4, count).astype(float)
         runs = runs._replace(counts=counts, scatter=0.02 * (counts - 1), noisy=True)

@@ -10,7 +10,7 @@ from sklearn.svm import SVC
 import emulators
 from emulators.models.additive.inducing import contour_centres
 from emulators.models.additive.regions import Regions, divide, widest_margin
-from emulators.runs import Runs
+from emulators.training import TrainingData
 from experiments.studies import meng_ng
 from seqdesign import problems
 
@@ -149,7 +149,7 @@ def test_boundaries_leave_every_site_with_its_nearest_centre(width, number, seed
 
 def test_inducing_points_crowd_where_the_contours_do():
     x = np.linspace(0, 1, 1000)[:, None]
-    centres = contour_centres(Runs.exact(x, np.tanh(40 * (x[:, 0] - 0.5))), Regions.whole(1), np.ones(1), 20)
+    centres = contour_centres(TrainingData.exact(x, np.tanh(40 * (x[:, 0] - 0.5))), Regions.whole(1), np.ones(1), 20)
     assert len(centres) == 20
     assert np.sum(np.abs(centres - 0.5) < 0.05) >= 8
 

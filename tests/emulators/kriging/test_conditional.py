@@ -11,7 +11,7 @@ from emulators.kriging.covariance import stationary
 from emulators.kriging.distributions import mixture_quantile
 from emulators.kriging.mixture import Mixture
 from emulators.kriging.trends import TRENDS, linear
-from emulators.runs import Runs, collapse
+from emulators.training import TrainingData, collapse
 from tests.emulators.kriging import plain
 
 seeds = st.integers(0, 2**32)
@@ -26,7 +26,7 @@ def k(A, B):
 def test_predictions_and_leave_one_out_equal_dense_solves(seed, trend):
     rng = np.random.default_rng(seed)
     X, y, XX = rng.random((12, 2)), rng.normal(size=12), rng.random((5, 2))
-    model = Kriging(stationary(MATERN52, LENGTHS), trend, Runs.exact(X, y), nugget=1e-4, prior=(4.0, 2.0))
+    model = Kriging(stationary(MATERN52, LENGTHS), trend, TrainingData.exact(X, y), nugget=1e-4, prior=(4.0, 2.0))
     K, H = k(X, X) + 1e-4 * np.eye(12), trend(X)
     variance = (2 + plain.fit(K, H, y)[1]) / (4 + 12 - H.shape[1] - 2)
     mean, covariance = plain.predict(K, H, y, k(XX, X), trend(XX), k(XX, XX))
@@ -44,14 +44,18 @@ def test_averaged_repeats_predict_as_the_separate_runs_do():
     y = stats.zscore(rng.normal(size=len(X)))
     averaged, separate = (
         Kriging(stationary(MATERN52, LENGTHS), linear, runs, noise=0.3)
-        for runs in (collapse(X, y, True)[0], Runs.exact(X, y))
+        for runs in (collapse(X, y, True)[0], TrainingData.exact(X, y))
     )
     assert_allclose(averaged.moments(XX), separate.moments(XX), rtol=1e-7)
 
 
 def test_a_mixtures_variance_adds_the_variance_of_the_means():
     rng = np.random.default_rng(0)
-    runs, XX, weights = Runs.exact(rng.random((10, 2)), rng.normal(size=10)), rng.random((4, 2)), np.array([0.2, 0.8])
+    runs, XX, weights = (
+        TrainingData.exact(rng.random((10, 2)), rng.normal(size=10)),
+        rng.random((4, 2)),
+        np.array([0.2, 0.8]),
+    )
     parts = [Kriging(stationary(MATERN52, LENGTHS * factor), linear, runs) for factor in (0.3, 2)]
     means, variances = np.array([part.moments(XX) for part in parts]).swapaxes(0, 1)
     expected = [weights @ means, weights @ (variances + means**2) - (weights @ means) ** 2]

@@ -20,6 +20,8 @@ _TAPERED_NEIGHBOURS = 250
 
 
 class _Regional(Woodbury):
+    """The views of a model that has regions."""
+
     def region(self, X: Any) -> Indices:
         """The region of each point, from 0."""
         return Regions.of(self._fitted()).locate(self._encode(X))
@@ -31,6 +33,8 @@ class _Regional(Woodbury):
 
 
 class _Local(_Regional):
+    """The views of a model that has a process in each region."""
+
     @property
     def local_lengths_(self) -> Matrix:
         """Each region's correlation lengths, (regions, inputs), in the inputs' own units."""
@@ -38,6 +42,8 @@ class _Local(_Regional):
 
 
 class _Global(Woodbury):
+    """The views of a model that has a global process on inducing points."""
+
     @property
     def inducing_points_(self) -> Rows:
         """The inducing points, in the inputs' own units."""

@@ -9,8 +9,8 @@ from emulators.arrays import Indices, Matrix, Vector
 SAME_SITE = 2.0**-33  # about 1e-10 of an input's range
 
 
-class Runs(NamedTuple):
-    """Sites stand in the order of their first run, so new runs only append."""
+class TrainingData(NamedTuple):
+    """The runs that a model is fitted to, merged into sites: the distinct points, in the order of their first run."""
 
     sites: Matrix
     outputs: Vector  # the mean at each site
@@ -20,7 +20,7 @@ class Runs(NamedTuple):
     known_noise: Vector | None = None  # the variance of each site's mean, where the user gave it
 
     @classmethod
-    def exact(cls, sites: Matrix, outputs: Vector) -> "Runs":
+    def exact(cls, sites: Matrix, outputs: Vector) -> "TrainingData":
         return cls(sites, outputs, np.ones(len(sites)), np.zeros(len(sites)))
 
     @property
@@ -28,18 +28,20 @@ class Runs(NamedTuple):
         """Runs beyond the first at each site."""
         return int(self.counts.sum()) - len(self.counts)
 
-    def subset(self, index: Indices | slice) -> "Runs":
+    def subset(self, index: Indices | slice) -> "TrainingData":
         known = None if self.known_noise is None else self.known_noise[index]
-        return Runs(self.sites[index], self.outputs[index], self.counts[index], self.scatter[index], self.noisy, known)
+        return TrainingData(
+            self.sites[index], self.outputs[index], self.counts[index], self.scatter[index], self.noisy, known
+        )
 
-    def rounded(self) -> "Runs":
+    def rounded(self) -> "TrainingData":
         """The runs to seven digits, for choosing parameters.
 
         Other units leave other rounding errors, and a sampler or an optimiser would magnify them into another fit.
         """
         known = None if self.known_noise is None else self.known_noise.astype(np.float32).astype(float)
         sites, outputs, scatter = _to_grid(self.sites, 26), _to_grid(self.outputs, 22), _to_grid(self.scatter, 30)
-        return Runs(sites, outputs, self.counts, scatter, self.noisy, known)
+        return TrainingData(sites, outputs, self.counts, scatter, self.noisy, known)
 
 
 def _to_grid(values: Matrix, bits: int) -> Matrix:
@@ -61,7 +63,9 @@ def group(points: Matrix, tolerance: float = SAME_SITE) -> tuple[Indices, Indice
     return first[order], np.argsort(order)[site.ravel()]
 
 
-def collapse(points: Matrix, y: Vector, noisy: bool | None, variances: Vector | None = None) -> tuple[Runs, Indices]:
+def collapse(
+    points: Matrix, y: Vector, noisy: bool | None, variances: Vector | None = None
+) -> tuple[TrainingData, Indices]:
     """Standardise the outputs and average the repeats; also return the site of each run."""
     centre, scale = output_scaling(y)
     standard = (y - centre) / scale
@@ -82,7 +86,7 @@ def collapse(points: Matrix, y: Vector, noisy: bool | None, variances: Vector | 
     precisions = np.ones(len(y)) if variances is None else 1 / np.maximum(variances / scale / scale, 1e-100)
     totals = np.bincount(site, precisions)
     means = np.bincount(site, precisions * standard) / totals
-    runs = Runs.exact(points[first], means)._replace(noisy=noisy)
+    runs = TrainingData.exact(points[first], means)._replace(noisy=noisy)
     if noisy:
         counts, scatter = (np.bincount(site, each).astype(float) for each in (None, (standard - means[site]) ** 2))
         runs = runs._replace(counts=counts, scatter=scatter, known_noise=None if variances is None else 1 / totals)
