@@ -18,7 +18,7 @@ import numpy as np
 from emulators.arrays import Indices, Vector
 
 if TYPE_CHECKING:
-    from emulators import Emulator
+    from emulators.emulator import Emulator
 
 __all__ = ["Accuracy", "Diagnostics", "diagnose"]
 
