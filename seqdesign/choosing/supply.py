@@ -135,7 +135,8 @@ class Search:
 
 def supply_for(space: Space, candidates: Rows | None) -> Pool | Search:
     if candidates is None:
-        return every_point(space) if space.size <= _LISTED else Search(space)
+        # A pool weighs its points alike, but a format's values may crowd at one end of the input's own scale.
+        return every_point(space) if not space.grids and space.size <= _LISTED else Search(space)
     feasible = space.feasible(candidates)
     if not feasible.any():
         raise ValueError(

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import seqdesign as sd
 from seqdesign.campaign_file.building import build_campaign
 from seqdesign.campaign_file.plan import read_plan
+from seqdesign.comparison.store import fingerprint
 from seqdesign.rounding import Grid
 from seqdesign.simulators.templates import fill
 
@@ -135,6 +136,16 @@ def test_first_designs_and_batches_are_rounded_distinct_and_feasible(make, digit
     X = campaign.X
     assert len(np.unique(X, axis=0)) == 22 and space.feasible(X).all()
     assert all(Decimal(repr(x)).as_tuple().exponent >= -digits for x in X.ravel().tolist())
+
+
+def test_rounding_keeps_a_log_scaled_input_evenly_covered(make):
+    space = sd.Space({"x": sd.Real(0.01, 10, log=True)}, constraint=lambda x: x < 9)
+    campaign = make("{{x:.2f}}", space, initial=0, strategy="random")
+    assert np.median(asked(campaign, 40)) < 1.5  # 4.5 if each value of the format were as likely
+
+
+def test_a_stored_comparison_knows_a_command_by_its_first_name():
+    assert fingerprint(sd.Command(["echo"], outputs={"y": ".+"}, here="/")) == "64bfaf78c7618353ac2f"
 
 
 def test_given_points_that_rounding_merges_or_makes_infeasible_are_left_out_aloud(make):
