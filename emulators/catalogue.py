@@ -61,10 +61,11 @@ def load(path: str | os.PathLike[str], **functions: "Callable[..., Any] | type[E
         raise ValueError(f"{path} holds a model of your own, {name[:80]!r}. Pass its class as emulator=.")
     for option in functions:
         check_choice("option", option, options)
-    kind: type[Emulator] = own or model_class(name)
+    kind: Any = own or model_class(name)
     try:
-        return kind(**options | functions).restore(fit, path)
+        model: Emulator = kind(**options | functions).restore(fit, path)
     except (TypeError, ValueError) as error:
-        raise archive.damaged(path, f"its options or runs do not suit {kind.__name__}") from error
+        raise archive.damaged(path, f"its options, runs or parameters do not suit {kind.__name__}") from error
     except MemoryError:
         raise archive.too_large(path) from None
+    return model

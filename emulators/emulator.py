@@ -171,7 +171,7 @@ class Emulator(Estimator):
         draft._check_size()
         rng = np.random.default_rng([draft._entropy, len(draft.y_)])
         with serial_blas:
-            if not (runs.outputs.any() or runs.scatter.any()):
+            if runs.constant:
                 draft._state = {}
             elif state:
                 draft._state = draft._update(state, runs.rounded(), known, rng)
@@ -310,6 +310,8 @@ class Emulator(Estimator):
         self.scaling_, self.output_name_, self._entropy = Scaling(fit.inputs), fit.output, fit.entropy
         self._take(fit.X, fit.y, fit.variances)
         self._check_size()
+        if not (fit.state or self._runs.constant):
+            raise ValueError("The outputs differ, but the fit has no parameters. Fit the model again.")
         self._forecasts, self._state, self._file = fit.forecasts, fit.state, file
         return self
 

@@ -28,6 +28,11 @@ class TrainingData(NamedTuple):
         """Runs beyond the first at each site."""
         return int(self.counts.sum()) - len(self.counts)
 
+    @property
+    def constant(self) -> bool:
+        """Whether all outputs are equal, so that no parameter can be fitted."""
+        return not (self.outputs.any() or self.scatter.any())
+
     def subset(self, index: Indices | slice) -> "TrainingData":
         known = None if self.known_noise is None else self.known_noise[index]
         return TrainingData(

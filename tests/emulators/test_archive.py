@@ -103,6 +103,7 @@ def rewritten(folder, *, header=None, drop=(), **changes):
         ({"y": np.array([{}], dtype=object)}, "neither numbers nor text"),
         ({"forecasts": np.ones(3)}, "forecasts"),
         ({"X": np.random.default_rng(0).uniform(1, 2, (10_001, 2)), "y": np.arange(10_001.0)}, "do not suit"),
+        ({"drop": ["state.lengths", "state.noise", "state.log_likelihood"]}, "do not suit"),
         ({"drop": ["state.lengths"]}, "parameters do not fit"),
         ({"state.lengths": np.ones(7)}, "parameters do not fit"),
     ],
