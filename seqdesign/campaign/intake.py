@@ -51,7 +51,7 @@ class Intake:
         if not (same_run and (entry.status == "pending" or given_up) and self._is_result(record)):
             raise ValueError
         self.receipts.add(receipt)
-        self.state.entries[entry.id] = copy.deepcopy(entry)
+        self.state.entries[entry.id] = copy.copy(entry)
         revival = [] if entry.status == "pending" else [{"event": "retry", "id": entry.id}]
         return [*revival, record | {"receipt": receipt}]
 

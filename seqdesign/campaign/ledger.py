@@ -68,9 +68,9 @@ class Ledger:
                 "use. Allow it more, or restore the file from a copy if it was damaged."
             )
 
-    def _read_inbox(self, *, again: bool = False) -> tuple[dict[str, Record], Intake]:
+    def _read_inbox(self, *, run: int | None = None, again: bool = False) -> tuple[dict[str, Record], Intake]:
         # The letters first: one that is gone by then is in the journal by the time that is read.
-        letters = self.folder.inbox.read(again=again) if self.folder else {}
+        letters = self.folder.inbox.read(run=run, again=again) if self.folder else {}
         state = self.recorded()
         if self._intake is None or self._intake[0] != letters:
             self._intake = letters, Intake(state, letters, self._receipts)
@@ -161,7 +161,7 @@ class Ledger:
                 elif kept := self.folder.inbox.set_aside(name):
                     say(f"A result is damaged, or its run already has another, so it was not recorded. It is in {kept}")
 
-    def post(self, records_for: Callable[[State], tuple[int, list[Record]]]) -> None:
+    def post(self, run: int, records_for: Callable[[State], tuple[int, list[Record]]]) -> None:
         """Have a run's result accepted for good, whoever is writing, or raise.
 
         `records_for` checks the result against a state. It gives the attempt at the run, and the result's record after
@@ -172,21 +172,21 @@ class Ledger:
         inbox, receipt, deadline = self.folder.inbox, os.urandom(8).hex(), time.monotonic() + 2 * ABANDONED
         for tries in itertools.count():
             with self._guard:
-                state = self._read_inbox(again=tries > 0)[1].state
+                state = self._read_inbox(run=run, again=True)[1].state
                 attempt, (*naming, record) = records_for(state)
-                name, inputs = letter_name(record["id"], attempt), state.entries[record["id"]].inputs
+                name, inputs = letter_name(run, attempt), state.entries[run].inputs
                 if naming:
                     inbox.post(NAMES, {"names": naming[0]["names"]})
                 posted = inbox.post(name, {"receipt": receipt, "attempt": attempt, "inputs": inputs, "record": record})
                 # The name is also free once an earlier result has been taken in, which the journal then shows.
-                accepted = receipt in self._read_inbox(again=tries > 0)[1].receipts or receipt in self._receipts
+                accepted = receipt in self._read_inbox(run=run, again=True)[1].receipts or receipt in self._receipts
                 if posted and not accepted:
                     inbox.withdraw(name, receipt)
             self._take_in_if_free()
             if accepted:
                 return
             if time.monotonic() > deadline:
-                raise ValueError(f"Run {record['id']} cannot be told, as {inbox.path / name} is in the way. Move it.")
+                raise ValueError(f"Run {run} cannot be told, as {inbox.path / name} is in the way. Move it.")
             time.sleep(min(0.01 * tries, 1.0))
 
     def _take_in_if_free(self) -> None:

@@ -208,7 +208,9 @@ class Loop:
         for task, outcome in list(self._unsaved.items()):
             if not outcome.lost:
                 with contextlib.suppress(OSError, ValueError):
-                    self._ledger.post(functools.partial(told_records, task.id, self._portable(outcome), strict=False))
+                    self._ledger.post(
+                        task.id, functools.partial(told_records, task.id, self._portable(outcome), strict=False)
+                    )
                     del self._unsaved[task]
 
     def _forget(self, task: Task) -> None:

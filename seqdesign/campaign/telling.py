@@ -21,10 +21,10 @@ def tell(ledger: Ledger, run: Any, outcome: Outcome, *, late: bool = False) -> N
         with ledger.writing() as state:
             ledger.record(*told_records(run, outcome, state, strict=True)[1])
         return
-    entry = _entry(ledger.refresh(), run, late=late)
+    entry = _entry(ledger.recorded(), run, late=late)
     # `run` makes the pending runs that ask did not hand out, so those can be told only while it is not going.
     with ledger.writing() if entry.status == "pending" and not entry.by_hand else contextlib.nullcontext():
-        ledger.post(functools.partial(told_records, run, outcome, strict=True, late=late))
+        ledger.post(entry.id, functools.partial(told_records, run, outcome, strict=True, late=late))
 
 
 def told_records(

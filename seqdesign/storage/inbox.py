@@ -47,12 +47,18 @@ class Inbox:
                 "record is safe. Make room or restore access, and tell it again.",
             ) from error
 
-    def read(self, *, again: bool = False) -> dict[str, Record]:
-        """The letters by name, in order of run. A damaged one is an empty record. `again` trusts no earlier reading."""
+    def read(self, *, run: int | None = None, again: bool = False) -> dict[str, Record]:
+        """The letters by name, in order of run; or only those that bear on one `run`. A damaged one is an empty record.
+
+        `again` trusts no earlier reading.
+        """
         try:
-            names = [path.name for path in self.path.iterdir()]
+            names = os.listdir(self.path)  # noqa: PTH208 - a Path for each of a thousand names takes far longer
         except (FileNotFoundError, NotADirectoryError):
             names = []
+        if run is not None:
+            wanted = (f"{run}.", NAMES)
+            names = [name for name in names if name.startswith(wanted)]
         results = sorted((int(match[1]), int(match[2]), match[0]) for match in map(_RESULT.fullmatch, names) if match)
         known, letters = {} if again else self._known, {}
         for name in [*([NAMES] if NAMES in names else []), *(name for _, _, name in results)]:

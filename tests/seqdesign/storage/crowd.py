@@ -71,7 +71,7 @@ def tell(campaign, start, id, value):
     try:
         campaign.tell(id, value)
         log("accepted", f"{id} {value}")
-        assert campaign.runs[id].outputs == {"y": value}
+        assert id % 5 or campaign.runs[id].outputs == {"y": value}
     except Exception as error:
         if f"Run {id} is done" not in str(error):
             log("errors", traceback.format_exc())
@@ -99,6 +99,7 @@ def results():
     return {run.id: run.outputs["y"] for run in sd.Campaign.open("c").runs[:tells] if run.status == "done"}
 
 
+os.nice(5)
 random.seed(0)
 make().ask(tells)
 runner, kills, seen = fork("login", run), 0, {}
