@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from seqdesign.campaign.intake import Intake
+from seqdesign.campaign.soundness import is_sound
 from seqdesign.campaign.state import State
 from seqdesign.exceptions import CampaignLockedError
 from seqdesign.stderr import say
@@ -85,6 +86,8 @@ class Ledger:
         while records:
             for record in records:
                 try:
+                    if not is_sound(record, state):
+                        raise ValueError("a field is of the wrong kind")
                     _apply(record, state, receipts)
                 except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
                     raise ValueError(

@@ -87,3 +87,26 @@ def test_damaged_points_are_named_and_the_script_writes_them_again(tmp_path, dam
         sd.Campaign.open(tmp_path).ask()
     make(tmp_path, initial=[0.25, 0.5])
     assert sd.Campaign.open(tmp_path).ask()[0].inputs == {"a": 0.25}
+
+
+@pytest.mark.parametrize(
+    ("event", "change"),
+    [
+        ("setup", {"space": []}),
+        ("setup", {"seed": None}),
+        ("ask", {"inputs": {}}),
+        ("ask", {"inputs": {"a": [1]}}),
+        ("done", {"id": -1}),
+        ("done", {"outputs": {"y": float("nan")}}),
+        ("done", {"seconds": "long"}),
+    ],
+)
+def test_a_record_with_a_damaged_field_is_refused_on_opening(tmp_path, event, change):
+    campaign, path = make(tmp_path), tmp_path / "journal.jsonl"
+    campaign.tell(campaign.ask()[0], 1.0)
+    records = map(json.loads, path.read_text().splitlines())
+    path.write_text(
+        "".join(json.dumps(each | change if each.get("event") == event else each) + "\n" for each in records)
+    )
+    with pytest.raises(ValueError, match="Restore the file"):
+        sd.Campaign.open(tmp_path)
