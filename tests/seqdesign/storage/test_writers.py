@@ -13,13 +13,12 @@ import seqdesign as sd
 from seqdesign.storage import inbox, writer
 from seqdesign.storage.folder import Folder
 
-fcntl = pytest.importorskip("fcntl")
-
 
 @pytest.fixture(autouse=True)
 def cluster(monkeypatch):
     """flock is granted to all, as under Lustre's localflock, and leases are short."""
-    monkeypatch.setattr(fcntl, "flock", lambda *_: None)
+    if sys.platform != "win32":
+        monkeypatch.setattr("fcntl.flock", lambda *_: None)
     monkeypatch.setattr(writer, "BEAT", 0.02)
     monkeypatch.setattr(writer, "LEASE", 0.4)
 
@@ -45,6 +44,7 @@ def journalled(directory):
     return [record["id"] for record in records if record.get("event") == "done"]
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="the jobs are forks")
 @pytest.mark.parametrize("locks", ["shared", "local", "none"])
 @pytest.mark.parametrize(("tells", "jobs", "lease"), [(24, 6, 0.5), pytest.param(1000, 40, 2, marks=pytest.mark.slow)])
 def test_a_crowd_of_jobs_killed_at_random_loses_no_accepted_result(tmp_path, locks, tells, jobs, lease):
