@@ -4,8 +4,9 @@
     X = table.matrix(["mach", "alpha"])
     y = table["CD"]                       # NaN where a run has no output
 
-A file passes through `decoding` (bytes to text), one of `delimited`, `records` and `workbook` (text to rows of cells),
-`layout` (which row is the header, and which rows are data) and `numerals` (cells to numbers).
+A file passes through `decoding` (bytes to text), the module for its format (`delimited`, `records`, `workbook`,
+`tecplot`, `fluent` or `comsol`: text to rows of cells), `layout` (which row is the header, and which rows are data) and
+`numerals` (cells to numbers).
 """
 
 from seqdesign.tables.columns import Columns

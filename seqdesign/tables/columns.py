@@ -41,12 +41,15 @@ class Columns(Mapping[str, NDArray[Any]]):
         self._decimal, self._usual_decimal = decimal, grid.decimal
         self._cells: dict[str, Sequence[Cell]] = {}
         self._repeated = set()
+        self._faults = {}
         for i, (name, cells) in enumerate(zip(grid.names, zip(*grid.rows, strict=True), strict=False)):
             if _INDEX.fullmatch(name) and (not self._cells or all(cell == "" for cell in cells)):
                 continue
             name = unguard(name) or f"column {i + 1}"
             if self._cells.setdefault(name, cells) != cells:
                 self._repeated.add(name)
+            if i in grid.faults:
+                self._faults[name] = grid.faults[i]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._cells)
@@ -55,7 +58,7 @@ class Columns(Mapping[str, NDArray[Any]]):
         return len(self._cells)
 
     def __contains__(self, name: object) -> bool:
-        return isinstance(name, str) and find(name, self._cells) is not None
+        return isinstance(name, str) and find(self._unmarked(name), self._cells) is not None
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self:
@@ -68,12 +71,14 @@ class Columns(Mapping[str, NDArray[Any]]):
     def match(self, names: Sequence[str]) -> list[str]:
         """The table's own spelling of each name. No column serves for two."""
         found = []
-        for name in names:
+        for name in map(self._unmarked, names):
             own = find(name, [other for other in self._cells if other == name or other not in names])
             if own is None or own in found:
                 raise TableError(self._unknown(name))
             if own in self._repeated:
                 raise TableError(f"{self.source} has two different columns named {quoted(own)}. Rename one.")
+            if own in self._faults:
+                raise TableError(self._faults[own])
             found.append(own)
         return found
 
@@ -130,6 +135,11 @@ class Columns(Mapping[str, NDArray[Any]]):
 
     def _column(self, name: str) -> Sequence[Cell]:
         return self._cells[self.match([name])[0]]
+
+    def _unmarked(self, name: str) -> str:
+        """A % at the start of a header is taken for a comment mark, but may have been part of the first name."""
+        is_first = name.startswith("%") and name not in self._cells and find(name[1:], list(self._cells)[:1])
+        return name[1:] if is_first else name
 
     def _unknown(self, name: str) -> str:
         alike = [other for other in self._cells if fold(other) == fold(name)]

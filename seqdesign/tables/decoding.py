@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 from seqdesign.names import fold, hint, quoted
 from seqdesign.tables.faults import TableError, note
@@ -28,6 +29,8 @@ _OTHER_FORMATS = {
     b"\x89PNG": "an image",
     b"\x93NUMPY": "a NumPy array",
     b"%PDF-": "a PDF",
+    b"#!TDV": "a binary Tecplot file",
+    b"#!SZPLT": "a binary Tecplot file",
     b"MATLAB 5.0 MAT": "a MATLAB file",
     b"{\\rtf": "rich text",
 }
@@ -37,7 +40,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
     """A file's content, refused unread if it is over the limit. Pipes are read up to the limit."""
     try:
         with path.open("rb") as file:
-            data = None if path.stat().st_size > limit else file.read(limit + 1)
+            data = None if path.stat().st_size > limit else read_up_to(file, limit + 1)
     except FileNotFoundError:
         beside = [other.name for other in path.parent.glob(f"*{path.suffix}")] if path.suffix[1:].isalnum() else []
         advice = hint(path.name, beside) if beside else "Check the path."
@@ -49,20 +52,35 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
+def read_up_to(file: BinaryIO, most: int) -> bytes:
+    """As `file.read(most)`, which would set that much memory aside however short the file."""
+    chunks = []
+    while most and (chunk := file.read(min(most, 2**20))):
+        chunks.append(chunk)
+        most -= len(chunk)
+    return b"".join(chunks)
+
+
 def decode(data: bytes, source: str, *, encoding: str | None = None, expect: Sequence[str] = ()) -> str:
     """The text, with \\n for every line end and accents composed. `expect` holds words that settle the code page."""
     for start, what in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise TableError(f"{source} is {what}, not plain text. Save it as text (for a table, CSV or xlsx).")
     encoding = _marked_encoding(data) or encoding
+    if not encoding:
+        _refuse_binary(data[:4096].decode("latin-1"), source)
     text = _decode_as(data, encoding, source) if encoding else _decode_unmarked(data, source, expect)
-    if len(re.findall("[\x01-\x08\x0e-\x19]", text[:4096])) > 8:
-        raise TableError(f"{source} holds binary data, not text. Save it as text (for a table, CSV or xlsx).")
+    _refuse_binary(text[:4096], source)
     # Joined files keep each part's byte-order mark; DOS ends a file with Ctrl-Z; fixed-width exports pad with NUL.
     for invisible in "\ufeff\u200b\x1a\x00":
         text = text.replace(invisible, "")
     text = re.sub(r"\x1b\[[0-9;]*m", "", text)
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _refuse_binary(start: str, source: str) -> None:
+    if len(re.findall("[\x01-\x08\x0e-\x19]", start)) > 8:
+        raise TableError(f"{source} holds binary data, not text. Save it as text (for a table, CSV or xlsx).")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -88,6 +106,8 @@ def _decode_as(data: bytes, encoding: str, source: str) -> str:
 
 
 def _decode_unmarked(data: bytes, source: str, expect: Sequence[str]) -> str:
+    if data.startswith(bytes(4096)):
+        raise TableError(f"{source} starts with zero bytes, as a file may after a crash. Restore it from a copy.")
     text = data.decode("utf-8", "surrogateescape")
     first = _UNDECODED.search(text)
     if first is None:
@@ -100,9 +120,9 @@ def _decode_unmarked(data: bytes, source: str, expect: Sequence[str]) -> str:
     pages = pages or _CODE_PAGES
 
     # Byte by byte, so that a UTF-8 file with a few letters from another editor keeps both kinds.
-    letters = {c: bytes([ord(c) - 0xDC00]).decode("cp1252", "replace") for c in set(_UNDECODED.findall(text))}
+    letters = {c: bytes([i]).decode("cp1252", "replace") for i in range(128, 256) if (c := chr(0xDC00 + i)) in text}
     western = all(map(_WESTERN.match, letters.values())) and not re.search(rb"[\x80-\xff]{4}", data)
-    mostly_utf8 = 4 * len(_UNDECODED.findall(text)) < len(re.findall(rb"[\x80-\xff]", data))
+    mostly_utf8 = 4 * sum(map(text.count, letters)) < len(data.translate(None, bytes(range(128))))
     page = "cp1252" if (western or mostly_utf8) and "cp1252" in pages else _likeliest_page(data, pages)
     line = text.count("\n", 0, first.start()) + 1
     note(f"{source}, line {line}: not UTF-8, so read as {page}. If names look wrong, give the encoding.")

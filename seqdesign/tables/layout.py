@@ -5,10 +5,10 @@ so that titles, banners and export details lose to it whatever their shape.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from seqdesign.names import fold, numbered, quoted
+from seqdesign.names import fold, listed, numbered, quoted
 from seqdesign.tables.faults import TableError, check_size, note
 from seqdesign.tables.numerals import Cell, is_missing, is_numeral, to_text
 
@@ -29,7 +29,7 @@ class Row(NamedTuple):
 class Header(NamedTuple):
     """`score` counts the numbers in the rows that it fits, of which `example` is the first.
 
-    A `slight` header may be only part of a banner.
+    A `slight` header may be only part of a banner. One that is `given` comes from the user, not the file.
     """
 
     row: Row
@@ -37,15 +37,20 @@ class Header(NamedTuple):
     row_names: bool
     slight: bool = False
     example: Sequence[Cell] = ()
+    given: bool = False
 
 
 class Grid(NamedTuple):
-    """A rectangle of cells under its names. `decimal` is the mark that the file's form suggests, if any."""
+    """A rectangle of cells under its names.
+
+    `decimal` is the mark that the file's form suggests, if any. `faults` says, by position, why a column is unusable.
+    """
 
     names: list[str]
     rows: list[list[Cell]]
     lines: list[int]
     decimal: str | None = None
+    faults: Mapping[int, str] = {}
 
 
 def find_header(rows: Sequence[Row], expect: Sequence[str] = (), *, row_names: bool = False) -> Header | None:
@@ -82,7 +87,8 @@ def _best_above(above: list[Row], data: list[tuple[Row, int]], expect: Sequence[
             if score and (not extra or len(fitting) >= 0.9 * len(data)):
                 units = sum(bool(_UNIT.fullmatch(str(cell))) for cell in row.cells[:width]) >= 0.7 * width
                 named = sum(not is_missing(name) for name in _key(row.cells))
-                rank = (score, not row.comment, len(wanted & _key(row.cells)), not extra, not units, named, row.line)
+                plain = not row.comment and not (units and any(str(cell)[:1] in "([-" for cell in row.cells[:width]))
+                rank = (score, plain, len(wanted & _key(row.cells)), not extra, not units, named, row.line)
                 ranked.append((rank, Header(row, score, bool(extra)), fitting))
     if not ranked:
         return None
@@ -90,6 +96,40 @@ def _best_above(above: list[Row], data: list[tuple[Row, int]], expect: Sequence[
     # Export details ("Rows, 5") have a word before each number, and give way to any fuller table.
     slight = all(not is_numeral(row.cells[0]) and numbers == 1 for row, numbers in fitting)
     return header._replace(slight=slight, example=fitting[0][0].cells)
+
+
+def given_header(rows: Sequence[Row], names: Sequence[str]) -> Header | None:
+    """The user's names as a header above the first row of data, if there are rows of that many cells."""
+    counted = [(row, sum(map(is_numeral, row.cells))) for row in rows if not row.comment]
+    fitting = [(row, n) for row, n in counted if n and _width(row.cells) <= len(names) <= len(row.cells)]
+    if not fitting:
+        return None
+    # A title may hold a number too, but has words where the rows below have numbers.
+    usual = max(fitting, key=lambda entry: entry[1])[0].cells
+
+    def is_data(cells: list[Cell]) -> bool:
+        return all(is_numeral(a) or is_missing(a) for a, b in zip(cells, usual, strict=False) if is_numeral(b))
+
+    first = next(row for row, n in counted if n and (len(row.cells) > 1 or len(names) == 1) and is_data(row.cells))
+    return Header(Row(first.line - 1, [*names]), sum(n for _, n in fitting), False, example=usual, given=True)
+
+
+def strict_grid(rows: Iterator[Row], source: str) -> Grid:
+    """The data under the first row, for formats in which every row has a value for every name."""
+    header = next(rows, None)
+    if header is None:
+        return Grid([], [], [])
+
+    def checked() -> Iterator[Row]:
+        for row in rows:
+            if len(row.cells) < len(header.cells) and any(map(is_numeral, row.cells)):
+                raise TableError(
+                    f"{source}, line {row.line}: {len(row.cells)} values for {len(header.cells)} columns. "
+                    "Write nan in the gap, or remove the line."
+                )
+            yield row
+
+    return build_grid(checked(), Header(header, 0, False), source)
 
 
 def build_grid(rows: Iterable[Row], header: Header, source: str, *, advice: str = "") -> Grid:
@@ -100,16 +140,23 @@ def build_grid(rows: Iterable[Row], header: Header, source: str, *, advice: str 
     order: list[int] | None = None
     data: list[list[Cell]] = []
     lines: list[int] = []
-    short, skipped = [], []
+    short, skipped, doubtful = [], [], []
     stranger: Row | None = None
     for row in rows:
         line, cells, comment = row
         if line <= header.row.line:
+            if header.given:
+                _check_order(row, names, source)
+                skipped += [line] * (not comment and any(cells))
             continue
+        if not len(lines) % 1000:
+            check_size(source, len(lines), width)
         if not any(map(is_numeral, cells)):
             if _key(cells) == key:  # files were joined, perhaps with their columns in another order
                 order, stranger = _order(names, [""] * header.row_names + [_name(cell) for cell in cells]), None
                 continue
+            if comment and data and header.row.comment and _width(cells) == width > 1:
+                doubtful.append(line)
             if comment or not any(cells):
                 continue
             if (
@@ -132,9 +179,10 @@ def build_grid(rows: Iterable[Row], header: Header, source: str, *, advice: str 
                 "If it heads another table, give each table its own file; otherwise remove it."
             )
         if len(cells) > width and _width(cells) > width:
+            naming = "your list of names has" if header.given else f"the header on line {header.row.line} names"
             raise TableError(
-                f"{source}, line {line}: {_width(cells)} cells, but the header on line {header.row.line} names "
-                f"{width}. {advice or 'Name every column, or remove the extra cells.'}"
+                f"{source}, line {line}: {_width(cells)} cells, but {naming} {width}. "
+                f"{advice or 'Name every column, or remove the extra cells.'}"
             )
         if len(cells) < width:
             short.append(line)
@@ -147,6 +195,11 @@ def build_grid(rows: Iterable[Row], header: Header, source: str, *, advice: str 
         skipped.append(lines.pop())
     if skipped:
         note(f"{source}: left out {numbered('line', sorted(skipped))}, as units, totals or remarks.")
+    if doubtful:
+        note(
+            f"{source}, {numbered('line', doubtful)}: taken for a remark, so the rows below stay under "
+            f"{listed(names)}. If it heads another table, give each table its own file."
+        )
     if short := sorted(set(short) - set(skipped)):
         note(
             f"{source}, {numbered('line', short)}: fewer cells than the header, so the last columns are taken as empty."
@@ -165,8 +218,30 @@ def headless(rows: Sequence[Row], source: str) -> TableError:
         return TableError(f"{source} has no rows of numbers after line {rows[0].line}. Add a row for each run.{hidden}")
     return TableError(
         f"{source}, line {data.line}: numbers, but no row above them that names their {_width(data.cells)} columns. "
-        "Add one, in which no name is a number."
+        "Add one, in which no name is a number, or give the names with --names (Python: names=)."
     )
+
+
+def unnamed(rows: Sequence[Row], names: Sequence[str], source: str) -> TableError:
+    """Why the user's names fit no rows."""
+    data = [row for row in rows[:SAMPLE_ROWS] if not row.comment and any(map(is_numeral, row.cells))]
+    if not data:
+        return headless(rows, source)
+    return TableError(
+        f"{source}, line {data[-1].line}: {_width(data[-1].cells)} cells, but your list of names has {len(names)}: "
+        f"{listed(names)}. Give one name for each column."
+    )
+
+
+def _check_order(row: Row, names: list[str], source: str) -> None:
+    """Refuse to replace a header of the file's own that has one of the given names in another place."""
+    theirs, ours = [fold(_name(cell)) for cell in row.cells[: _width(row.cells)]], list(map(fold, names))
+    for j, name in enumerate(ours if len(theirs) == len(ours) else ()):
+        if name in theirs and theirs[j] != name:
+            raise TableError(
+                f"{source}, line {row.line}: the file has {quoted(names[j])} as column {theirs.index(name) + 1}, "
+                f"but your list of names has it as column {j + 1}. Correct the list, or leave it out."
+            )
 
 
 def _lacks_only_outputs(cells: list[Cell], example: Sequence[Cell]) -> bool:

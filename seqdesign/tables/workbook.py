@@ -8,65 +8,84 @@ from collections.abc import Sequence
 from typing import Any
 
 from seqdesign.names import find, hint, listed, quoted
-from seqdesign.tables.faults import MAX_BYTES, TableError, check_size
-from seqdesign.tables.layout import SAMPLE_ROWS, Grid, Row, build_grid, find_header, headless
+from seqdesign.tables.archive import Archive
+from seqdesign.tables.faults import TableError, check_size, note
+from seqdesign.tables.layout import SAMPLE_ROWS, Grid, Row, build_grid, find_header, given_header, headless, unnamed
 from seqdesign.tables.numerals import Cell, is_missing
 
+_RECALCULATE = "Open the workbook in a spreadsheet, recalculate it and save it."
 
-def read_workbook(data: bytes, source: str, sheet: str | None, expect: Sequence[str]) -> Grid:
-    sheets = _load(data, source, sheet, values=True)
-    headers = {name: header for name, rows in sheets.items() if (header := find_header(rows[:SAMPLE_ROWS], expect))}
+
+class _Uncomputed(float):
+    """A formula without a result. It counts as a number, so that its row stays a row of data."""
+
+
+class _Zero(float):
+    """A formula whose stored result is 0."""
+
+
+def read_workbook(data: bytes, source: str, sheet: str | None, expect: Sequence[str], names: Sequence[str]) -> Grid:
+    sheets = _load(data, source, sheet)
+    tops = {title: rows[:SAMPLE_ROWS] for title, rows in sheets.items()}
+    found = {title: given_header(top, names) if names else find_header(top, expect) for title, top in tops.items()}
+    headers = {title: header for title, header in found.items() if header}
     if not headers:
-        raise headless(max(sheets.values(), key=len, default=[]), source)
+        rows = max(sheets.values(), key=len, default=[])
+        if line := next((row.line for row in rows[:1] if _Uncomputed in map(type, row.cells)), None):
+            raise TableError(f"{source}, line {line}: a formula has no stored value. {_RECALCULATE}")
+        raise unnamed(rows, names, source) if names else headless(rows, source)
     named = {name: sum(find(w, map(str, h.row.cells)) is not None for w in expect) for name, h in headers.items()}
     rank = {name: (named[name], not header.slight) for name, header in headers.items()}
     best = [name for name in rank if rank[name] == max(rank.values())]
     if len(best) > 1:
         raise TableError(f"{source} has tables on the sheets {listed(best)}. Choose one with --sheet (Python: sheet=).")
-    grid = build_grid(sheets[best[0]], headers[best[0]], source)
-    if any("" in row for row in grid.rows):
-        _refuse_uncomputed(grid, _load(data, source, best[0], values=False)[best[0]], source)
-    return grid
+    return _check_formulas(build_grid(sheets[best[0]], headers[best[0]], source), source, expect)
 
 
-def _load(data: bytes, source: str, sheet: str | None, *, values: bool) -> dict[str, list[Row]]:
+def _load(data: bytes, source: str, sheet: str | None) -> dict[str, list[Row]]:
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if "[Content_Types].xml" not in archive.namelist():
-                raise TableError(f"{source} is an archive, but no Excel workbook. Save the table as xlsx or CSV.")
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-                raise TableError(f"{source} unpacks to more than the limit of {MAX_BYTES >> 20} MB. Save it as CSV.")
+        with zipfile.ZipFile(io.BytesIO(data)) as file:
+            archive = Archive(file, source)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             pages = {page.title: page for page in book.worksheets if sheet or page.sheet_state == "visible"}
             if sheet is not None:
                 title = find(sheet, pages)
                 if title is None:
                     raise TableError(f"{source} has no sheet {quoted(sheet)}. {hint(sheet, pages)}")
                 pages = {title: pages[title]}
-            return {title: _rows(page, source) for title, page in pages.items()}
-    except TableError:
+            return {title: _rows(page, archive) for title, page in pages.items()}
+    except (TableError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise TableError(f"{source} is not a readable workbook ({error}). Save it again as xlsx or CSV.") from None
+        cause = quoted(str(error).partition("\n")[0], 100)
+        raise TableError(f"{source} is not a readable workbook ({cause}). Save it again as xlsx or CSV.") from None
 
 
-def _rows(page: Any, source: str) -> list[Row]:
+def _rows(page: Any, archive: Archive) -> list[Row]:
     page.reset_dimensions()  # some writers state a wrong size
-    rows, width = [], 0
+    formulas = archive.formulas.get(page._worksheet_path, {})  # openpyxl has no public name for a sheet's part
+    rows, width, seen = [], 0, 0
     for line, values in enumerate(page.iter_rows(values_only=True), start=1):
         cells = [_cell(value) for value in values]
+        for j, cell in enumerate(cells) if formulas else ():
+            if cell in ("", 0) and (stored := formulas.get((line, j + 1))) is not None:
+                # Libraries that cannot calculate store nothing, or 0, and ask the spreadsheet to calculate.
+                cells[j] = _Uncomputed() if archive.uncalculated or not stored else _Zero() if cell == 0 else cell
+        seen += len(cells)
         while cells and cells[-1] == "":
             cells.pop()
         width = max(width, len(cells))
-        check_size(source, line, width if cells else 0)
+        check_size(archive.source, line, width if cells else 0, cells=seen)
         if cells:
             comment = isinstance(cells[0], str) and cells[0].startswith("#") and not is_missing(cells[0])
             rows.append(Row(line, [str(cells[0]).lstrip("# "), *cells[1:]] if comment else cells, comment))
-    return [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in rows]
+    for row in rows:
+        row.cells.extend([""] * (width - len(row.cells)))
+    return rows
 
 
 def _cell(value: object) -> Cell:
@@ -75,14 +94,16 @@ def _cell(value: object) -> Cell:
     return "" if value is None else unicodedata.normalize("NFC", str(value)).strip()
 
 
-def _refuse_uncomputed(grid: Grid, formulas: list[Row], source: str) -> None:
-    """A program that writes formulas stores no values for them, which must not pass for failed runs."""
-    written = {row.line: row.cells for row in formulas}
-    for column, name in enumerate(grid.names):
-        if all(row[column] == "" for row in grid.rows):
-            for line in grid.lines:
-                if "".join(map(str, written.get(line, [])[column : column + 1])).startswith("="):
-                    raise TableError(
-                        f"{source}, line {line}: the formula in column {quoted(name)} has no stored value. "
-                        "Open the workbook in a spreadsheet and save it."
-                    )
+def _check_formulas(grid: Grid, source: str, expect: Sequence[str]) -> Grid:
+    """Refuse formulas without results: at once, or on use in a column that is not among those expected."""
+    faults = {}
+    for j, name in enumerate(grid.names):
+        kinds = [type(row[j]) for row in grid.rows]
+        if _Uncomputed in kinds:
+            where = f"{source}, line {grid.lines[kinds.index(_Uncomputed)]}"
+            faults[j] = f"{where}: the formula in column {quoted(name)} has no stored value. {_RECALCULATE}"
+            if not expect or find(name, expect):
+                raise TableError(faults[j])
+        elif len(kinds) > 1 and set(kinds) == {_Zero}:
+            note(f"{source}: every formula in column {quoted(name)} gives 0. If that is wrong, recalculate the sheet.")
+    return grid._replace(faults=faults)

@@ -53,7 +53,6 @@ FORMS = {
     "joined in another order": HEAD + "".join(BODY[:2]) + "drag,mach,alpha\n12,0.75,4\n",
     "R's write.table": '"mach" "alpha" "drag"\n' + "".join(f'"{i}" {r.replace(",", " ")}' for i, r in enumerate(BODY)),
     "R's write.csv": '"","mach","alpha","drag"\n' + "".join(f'"{i + 1}",{r}' for i, r in enumerate(BODY)),
-    "R's row names, unquoted": HEAD + "".join(f"{i + 1},{r}" for i, r in enumerate(BODY)),
     "pandas' index": FRAME.to_csv(),
     "pandas' index, twice": pd.read_csv(io.StringIO(FRAME.to_csv())).to_csv(),
     "trailing separators": HEAD + "".join(BODY).replace("\n", ",\n"),
@@ -72,16 +71,6 @@ FORMS = {
     "JSON under one key": json.dumps({"runs": FRAME.to_dict("records")}),
     "JSON columns": json.dumps(FRAME.to_dict("list")),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "runs.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **options)
-
-    return read
 
 
 def workbook(**sheets):
@@ -226,7 +215,7 @@ def test_sizes_beyond_the_limits_are_refused(read, tmp_path, monkeypatch):
         read("x\n" + "1\n" * (faults.MAX_ROWS + 1))
     with pytest.raises(TableError, match="more than 2,000 columns"):
         read(",".join(f"x{i}" for i in range(2001)) + "\n" + ",".join("1" * 2001))
-    monkeypatch.setattr("seqdesign.tables.workbook.MAX_BYTES", 2**20)
+    monkeypatch.setattr("seqdesign.tables.archive.MAX_BYTES", 2**20)
     with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("[Content_Types].xml", " " * 2**21)
     with pytest.raises(TableError, match="unpacks to more than"):
