@@ -1,6 +1,6 @@
 """Outputs as users hand them over for many runs at once: an array, a data frame, or dicts by name."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,26 @@ import numpy as np
 from emulators.arrays import Matrix
 
 
-def output_columns(y: Any) -> tuple[list[str] | None, Matrix]:
-    """The outputs' names if `y` gives any, and a copy of shape (runs, outputs) with NaN where one is missing."""
+def by_label(row: Any) -> Any:
+    """A dict for a data frame's row with text labels, or for a named tuple. Anything else is returned as it is."""
+    if hasattr(row, "_asdict"):
+        return row._asdict()
+    if hasattr(row, "to_dict") and np.ndim(row) == 1 and len(row) and all(isinstance(k, str) for k in row.index):
+        return row.to_dict()
+    return row
+
+
+def output_columns(y: Any, runs: int | None = None, known: Sequence[str] = ()) -> tuple[list[str] | None, Matrix]:
+    """The outputs' names if `y` gives any, and a copy of shape (runs, outputs) with NaN where one is missing.
+
+    A pandas Series may be a frame's row or its column. The number of `runs` and the `known` outputs tell which.
+    """
     names: list[Any] | None = None
+    if runs == 1 and (row := by_label(y)) is not y:
+        named = isinstance(getattr(y, "name", None), str)
+        y = row if len(row) > 1 or set(row) <= set(known) or not (named or known) else y
+    if isinstance(y, list | tuple) and y and by_label(y[0]) is not y[0]:
+        y = [by_label(row) for row in y]
     if isinstance(y, list | tuple) and y and all(isinstance(row, Mapping) for row in y):
         names = list(dict.fromkeys(name for row in y for name in row))
         y = [[row.get(name) for name in names] for row in y]

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from emulators.arrays import Rows, Vector
 from emulators.options import check_number
+from seqdesign.analysis.failures import failing_share
 from seqdesign.analysis.population import Population, shares
 from seqdesign.analysis.subject import Subject, subject_of
 
@@ -50,13 +51,23 @@ def main_effects(
     population, width = Population(subject, distributions), len(subject.space.names)
     population.warn_if_constrained("Main effects")
     others = population.rows(shares(n, width, np.random.default_rng(seed)))[: 1 if width == 1 else None]
-    return {name: _effect(subject, j, others, points, level) for j, name in enumerate(subject.space.names)}
+    sweeps = [subject.sweep(j, points) for j in range(width)]
+    if len(subject.failed):
+        # Each effect spans its input's whole range, whatever the distributions say.
+        few = others[:_COVARIANCE_POINTS]
+        failing_share(subject, np.vstack([_swept(few, j, sweeps[j]).reshape(-1, width) for j in range(width)]))
+    return {name: _effect(subject, j, others, sweeps[j], level) for j, name in enumerate(subject.space.names)}
 
 
-def _effect(subject: Subject, column: int, others: Rows, points: int, level: float) -> MainEffect:
-    model, values = subject.model, subject.sweep(column, points)
+def _swept(others: Rows, column: int, values: Rows) -> Rows:
+    """(values, others, inputs): the points with one input set to each value in turn."""
     rows = np.repeat(others[None], len(values), axis=0)
     rows[:, :, column] = values[:, None]
+    return rows
+
+
+def _effect(subject: Subject, column: int, others: Rows, values: Rows, level: float) -> MainEffect:
+    model, rows = subject.model, _swept(others, column, values)
     mean = model.predict(rows.reshape(-1, others.shape[1])).reshape(len(values), -1).mean(axis=1)
     # The variance of an average is the average of the covariances.
     known = "covariance" in model.offers

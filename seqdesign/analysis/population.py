@@ -9,6 +9,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from emulators.arrays import Matrix, Rows, Vector
+from seqdesign.analysis.failures import NOTABLE_SHARE
 from seqdesign.analysis.subject import Subject
 from seqdesign.space import Choice, Integer, Real
 from seqdesign.variables import Variable
@@ -33,6 +34,7 @@ class Population:
         """The points whose inputs lie at the given quantiles."""
         has_choices = any(isinstance(variable, Choice) for variable in self.space.variables.values())
         rows = np.empty(shares.shape, dtype=object if has_choices else float)
+        beyond, said = np.zeros(len(rows), dtype=bool), False
         for j, (name, variable) in enumerate(self.space.variables.items()):
             rows[:, j] = values = self._quantiles[j](np.clip(shares[:, j], 1e-12, 1 - 1e-12))
             if isinstance(variable, Choice):
@@ -42,12 +44,20 @@ class Population:
                     f'The distribution of "{name}" gives values such as {np.min(values):.3g}, which that input cannot '
                     "take. Check its parameters, or truncate it."
                 )
-            if (outside := 1 - np.mean(variable._contains(values))) > 0.01:
+            beyond |= ~(inside := variable._contains(values))
+            if (outside := 1 - np.mean(inside)) > NOTABLE_SHARE:
+                said = True
                 warnings.warn(
                     f'{outside:.0%} of the distribution of "{name}" lies outside {variable.low:g} to {variable.high:g},'
                     " where the emulator has no runs. Truncate it, or widen the campaign.",
                     stacklevel=3,
                 )
+        if beyond.mean() > NOTABLE_SHARE and not said:
+            warnings.warn(
+                f"{beyond.mean():.0%} of the sampled inputs lie outside the bounds, where the emulator has no runs. "
+                "Truncate the distributions, or widen the campaign.",
+                stacklevel=3,
+            )
         return rows
 
     def warn_if_constrained(self, what: str) -> None:

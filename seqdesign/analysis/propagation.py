@@ -9,18 +9,23 @@ import numpy as np
 from emulators.arrays import Matrix, Vector
 from emulators.options import check_number
 from seqdesign.analysis.estimates import BLOCKS, JOINT_POINTS, Array, Estimate, bracket, joint_draws
+from seqdesign.analysis.failures import failing_share
 from seqdesign.analysis.population import Population, shares
 from seqdesign.analysis.subject import subject_of
 
 
 @dataclass(frozen=True)
 class OutputDistribution:
-    """`samples` is the predicted output at each sampled input. `draws` holds joint draws at the first of those."""
+    """`samples` is the predicted output at each sampled input. `draws` holds joint draws at the first of those.
+
+    `failing_share` is the share of the inputs that lie where runs failed.
+    """
 
     output: str
     samples: Vector = field(repr=False)
     draws: Matrix = field(repr=False)
     level: float
+    failing_share: float = 0.0
 
     @property
     def mean(self) -> Estimate:
@@ -85,4 +90,6 @@ def propagate(
         if len(rows) < 2 * BLOCKS:
             raise ValueError(f"Only {len(rows)} of the sampled inputs meet the constraint. Check the distributions.")
     surfaces = joint_draws(subject.model, rows[:JOINT_POINTS], draws, rng)
-    return OutputDistribution(subject.output, subject.model.predict(rows), surfaces, level)
+    return OutputDistribution(
+        subject.output, subject.model.predict(rows), surfaces, level, failing_share(subject, rows)
+    )

@@ -9,18 +9,23 @@ from scipy import stats
 
 from emulators.options import check_number
 from seqdesign.analysis.estimates import BLOCKS, JOINT_POINTS, Array, Estimate, bracket, joint_draws
+from seqdesign.analysis.failures import failing_share
 from seqdesign.analysis.population import Population, shares
 from seqdesign.analysis.subject import subject_of
 
 
 @dataclass(frozen=True)
 class SobolIndices:
-    """By input: the share of variance due to it alone (`first_order`), and with its interactions (`total_order`)."""
+    """By input: the share of variance due to it alone (`first_order`), and with its interactions (`total_order`).
+
+    `failing_share` is the share of the inputs that lie where runs failed.
+    """
 
     output: str
     first_order: dict[str, Estimate]
     total_order: dict[str, Estimate]
     level: float
+    failing_share: float = 0.0
 
     def __str__(self) -> str:
         width = max(5, *map(len, self.total_order))
@@ -65,7 +70,7 @@ def sobol_indices(
         {name: Estimate(*figures) for name, figures in zip(names, order.tolist(), strict=True)}
         for order in np.clip(np.stack([value, low, high], axis=-1), 0, 1)
     )
-    return SobolIndices(subject.output, first, total, level)
+    return SobolIndices(subject.output, first, total, level, failing_share(subject, np.vstack([a, b])))
 
 
 def _indices(values: Array) -> Array:
@@ -73,6 +78,8 @@ def _indices(values: Array) -> Array:
     surfaces, width, n = len(values), values.shape[1] - 2, values.shape[2]
     if np.isnan(values).any():
         return np.full((surfaces, 2, width), np.nan)
+    if surfaces == width == 1:  # SciPy squeezes its result to a scalar, and then fails
+        return _indices(np.repeat(values, 2, axis=0))[:1]
     # SciPy centres its arguments in place. A surface that is flat but for rounding owes nothing to any input.
     flat = np.ptp(values, axis=(1, 2), keepdims=True) <= 1e-13 * np.abs(values).max()
     values = np.where(flat, 0.0, values)

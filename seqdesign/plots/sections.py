@@ -30,7 +30,8 @@ class Section:
             raise ValueError("A map needs two different inputs.")
         self.names = [space.names[j] for j in self.columns]
         self.variables = [space.variables[name] for name in self.names]
-        self.held = space.as_dict(_middle(subject)) | {space.names[subject.column(k)]: v for k, v in (at or {}).items()}
+        given = {} if at is None else {space.names[subject.column(name)]: value for name, value in at.items()}
+        self.held = space.as_dict(_middle(subject)) | given
         sweeps = [subject.sweep(j, 301 if len(names) == 1 else 101) for j in self.columns]
         self.positions = [style.positions(v, sweep) for v, sweep in zip(self.variables, sweeps, strict=True)]
         grids = np.meshgrid(*sweeps)

@@ -65,7 +65,7 @@ def chapter_of(campaign: Any, output: str, refits: Diagnostics | None = None) ->
 
 def _add_sensitivity(chapter: Chapter, subject: Subject) -> None:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* need independent inputs")  # the page says so
+        warnings.filterwarnings("ignore", ".* (need independent inputs|lie where runs failed)")  # the page says so
         chapter.indices = indices = sobol_indices(subject, n=2048, draws=100)
         effects = main_effects(subject, n=128)
     chapter.ranking.sort(key=lambda name: -indices.total_order[name].value)

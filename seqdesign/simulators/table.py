@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emulators.arrays import Rows
-from seqdesign.outputs import default_names, output_columns
+from seqdesign.outputs import by_label, default_names, output_columns
 from seqdesign.space import Choice, Real, Space
 
 __all__ = ["Table"]
@@ -35,10 +35,17 @@ class Table:
     ) -> None:
         wanted = [outputs] if isinstance(outputs, str) else list(outputs or [])
         chosen = [inputs] if isinstance(inputs, str) else list(inputs or [])
+        if (
+            isinstance(X, list | tuple)
+            and X
+            and not isinstance(X[0], tuple)
+            and isinstance(first := by_label(X[0]), Mapping)
+        ):
+            X = {name: [by_label(row).get(name) for row in X] for name in first}
         if isinstance(X, str | os.PathLike):
             from seqdesign.tables import read_table
 
-            X = read_table(X)
+            X = read_table(X, expect=[*chosen, *wanted] if chosen else ())
         labels = list(X.keys()) if hasattr(X, "keys") else []
         labels = labels if all(isinstance(label, str) for label in labels) else []
         if y is None:
@@ -46,6 +53,11 @@ class Table:
                 raise ValueError("A table needs its outputs: give y, or name their columns with outputs=.")
             y = {name: _column(X, name) for name in wanted}
         names, values = output_columns(y)
+        if names and set(names) & set(wanted) and len(names) == len(wanted):
+            if set(names) == set(wanted):
+                values = values[:, [names.index(name) for name in wanted]]
+            elif any(name in names and name != own for name, own in zip(wanted, names, strict=True)):
+                raise ValueError(f"outputs names {', '.join(wanted)}, but y has {', '.join(names)}. Make them agree.")
         if wanted and len(wanted) != values.shape[1]:
             raise ValueError(f"outputs has {len(wanted)} names, but y has {values.shape[1]} columns.")
         self.output_names = tuple(wanted or names or default_names(values.shape[1]))
@@ -77,7 +89,12 @@ class Table:
 
     def __call__(self, x: Any = None, /, **inputs: Any) -> Any:
         """The first row at these inputs: its output, or a dict of them if there are several."""
-        outputs = self._look_up(list(x) if x is not None else [inputs[name] for name in self.space.names])
+        point = inputs if x is None else by_label(x)
+        if isinstance(point, Mapping) and (self.space.named or x is None or set(point) & set(self.space.names)):
+            if missing := [name for name in self.space.names if name not in point]:
+                raise KeyError(f'The point has no input "{missing[0]}". Give each of {", ".join(self.space.names)}.')
+            x = [point[name] for name in self.space.names]
+        outputs = self._look_up(list(x))
         return outputs if len(outputs) > 1 else outputs[self.output_names[0]]
 
     def _look_up(self, point: Sequence[Any], replicate: int = 0) -> dict[str, float]:

@@ -118,3 +118,38 @@ def test_mistakes_are_named(linear):
         sd.propagate(linear, {"a": "normal"})
     with pytest.warns(UserWarning, match='50% of the distribution of "a" lies outside -5 to 5'):
         sd.propagate(linear, {"a": stats.norm(5, 1)}, n=64, draws=2)
+
+
+def failing_campaign(fails):
+    campaign = sd.Campaign({"a": (0, 1), "b": (0, 1)}, emulator="stationary", seed=0)
+    X = sd.designs.sobol(64, 2, seed=0)
+    with pytest.warns(UserWarning, match="failed runs"):
+        campaign.add(X, np.where(fails(X), np.nan, X.sum(axis=1)))
+    return campaign
+
+
+@pytest.mark.filterwarnings("error")
+def test_analyses_say_how_much_of_them_rests_on_a_failing_region():
+    campaign = failing_campaign(lambda X: X[:, 0] > 0.6)
+    for analysis in (sd.propagate, sd.sobol_indices, sd.main_effects):
+        with pytest.warns(UserWarning, match=r"(3[5-9]|4[0-5])% of the sampled inputs lie where runs failed"):
+            analysis(campaign, n=256)
+    with pytest.warns(UserWarning, match="100% of"):
+        assert sd.propagate(campaign, {"a": (0.7, 1)}, n=256).failing_share == 1
+    assert sd.propagate(campaign, {"a": (0, 0.5)}, n=256).failing_share == 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_failure_among_good_runs_is_no_failing_region():
+    assert sd.propagate(failing_campaign(lambda X: np.arange(64) == 9), n=1024).failing_share < 0.01
+
+
+def test_small_shares_outside_the_bounds_add_up(rough):
+    with pytest.warns(UserWarning, match="2% of the sampled inputs lie outside the bounds"):
+        sd.propagate(rough, dict.fromkeys(["x1", "x2", "x3"], (-np.pi, 1.014 * np.pi)), n=2048)
+
+
+def test_a_single_input_explains_all_the_variance():
+    x = np.linspace(0, 1, 9)[:, None]
+    indices = sd.sobol_indices(emulators.create("stationary").fit(x, x[:, 0] ** 2))
+    assert [indices.first_order["x1"].value, indices.total_order["x1"].value] == pytest.approx([1, 1], abs=0.01)
