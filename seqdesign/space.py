@@ -18,6 +18,7 @@ from emulators import Input
 from emulators.arrays import Matrix, Rows
 from emulators.inputs import Scaling
 from seqdesign import designs
+from seqdesign.outputs import by_label
 from seqdesign.rounding import Grid
 from seqdesign.simulators.function import Function
 from seqdesign.variables import Choice, Integer, Real, Variable, variable_from_json, variable_of
@@ -135,8 +136,12 @@ class Space:
     def _table(self, X: Any) -> Rows:
         """Whatever holds the points, as an unchecked 2-D array in the order of the inputs."""
         width, listing = len(self.names), ", ".join(self.names)
-        if hasattr(X, "to_dict") and np.ndim(X) == 1 and set(self.names) <= set(X.keys()):
-            X = X.to_dict()  # one row of a data frame
+        if (row := by_label(X)) is not X:
+            # A Series under other labels may be a frame's column, and a named tuple is also a plain one.
+            if set(self.names) & set(row) or (self.named and width > 1 and not isinstance(X, tuple)):
+                X = row
+        elif isinstance(X, list | tuple) and X and by_label(X[0]) is not X[0]:
+            return np.vstack([self._table(row) for row in X])
         labels = list(X) if isinstance(X, Mapping) else list(getattr(X, "columns", ()))
         has_names = any(isinstance(label, str) for label in labels)
         if isinstance(X, Mapping) or (has_names and (self.named or set(self.names) <= set(labels))):

@@ -79,7 +79,7 @@ def import_records(setup: Setup, state: State, X: Any, y: Any, *, repeatable: in
     """Records for runs made elsewhere. A row that equals one of the first `repeatable` runs is not added again,
     but gives that run any output that it lacks."""
     points = [setup.space.as_dict(row) for row in setup.space.check(X)]
-    given, values = output_columns(y)
+    given, values = output_columns(y, len(points), state.outputs)
     if len(points) == 1 and values.shape[1] == 1 and given is None:
         values = values.T
     if len(values) != len(points):

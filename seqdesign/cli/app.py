@@ -2,12 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
+from seqdesign.cli.repeats import Commands
+
 app = typer.Typer(
+    cls=Commands,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -36,13 +39,23 @@ Ids = Annotated[list[int], Argument(metavar="ID", help="The runs' ids.")]
 Count = Annotated[int, Option("-n", min=1, max=MOST, metavar="N", help="How many runs.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="The seed of all random choices.")]
 Output = Annotated[str, _text_option("NAME", "The output's column.")]
-Inputs = Annotated[str | None, _text_option("A,B", "The inputs' columns. By default, the other columns that vary.")]
-Logs = Annotated[str | None, _text_option("A,B", "Inputs to treat on a log scale.")]
+Inputs = Annotated[
+    list[str] | None, _text_option("A,B", "The inputs' columns. By default, the other columns that vary.")
+]
+Logs = Annotated[list[str] | None, _text_option("A,B", "Inputs to treat on a log scale.")]
 Emulator = Annotated[str, Option(metavar="NAME", help="Such as auto, stationary, latent, composite or treed.")]
 Noisy = Annotated[bool, Option("--noisy", help="The simulator is stochastic.")]
 Decimal = Annotated[str | None, Option(metavar="MARK", help="The table's decimal mark, . or , where that is unclear.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The table's encoding, such as cp1251, if misjudged.")]
+Names = Annotated[list[str] | None, _text_option("A,B", "The names of all columns, for a table without a header.")]
 Sheet = Annotated[str | None, _text_option("NAME", "The sheet of a workbook.")]
+
+
+def _reading(decimal: str | None, encoding: str | None, sheet: str | None, names: list[str] | None) -> dict[str, Any]:
+    """The options for `read_table`."""
+    from seqdesign.cli.study import split_names
+
+    return {"decimal": decimal, "encoding": encoding, "sheet": sheet, "names": split_names(names) or None}
 
 
 def _show_version(wanted: bool) -> None:
@@ -122,21 +135,27 @@ def tell(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    names: Names = None,
 ) -> None:
     """Record the results of runs from ask. A row without an output is a failed run."""
     from seqdesign.cli import results as work
 
-    work.tell(file, results, {"decimal": decimal, "encoding": encoding, "sheet": sheet})
+    work.tell(file, results, _reading(decimal, encoding, sheet, names))
 
 
 @app.command(epilog=_examples("add campaign.toml last-year.xlsx"))
 def add(
-    file: CampaignFile, runs: RunsFile, decimal: Decimal = None, encoding: Encoding = None, sheet: Sheet = None
+    file: CampaignFile,
+    runs: RunsFile,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    names: Names = None,
 ) -> None:
     """Import runs that were made elsewhere."""
     from seqdesign.cli import results
 
-    results.add(file, runs, {"decimal": decimal, "encoding": encoding, "sheet": sheet})
+    results.add(file, runs, _reading(decimal, encoding, sheet, names))
 
 
 @app.command(epilog=_examples("retry campaign.toml", "retry campaign.toml 7 12"))
@@ -228,11 +247,12 @@ def fit(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    names: Names = None,
 ) -> None:
     """Fit an emulator to a table of runs, and say how accurate it is."""
     from seqdesign.cli import fitting, study
 
-    reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    reading = _reading(decimal, encoding, sheet, names)
     found = study.read_study(runs, output, reading, inputs=inputs, log=log)
     fitting.fit(found, emulator, noisy=noisy, seed=seed, folds=folds, save=save, report=report)
 
@@ -252,7 +272,7 @@ def suggest(
     ] = None,
     n: Count = 1,
     log: Logs = None,
-    integer: Annotated[str | None, _text_option("A,B", "Inputs that must be whole numbers.")] = None,
+    integer: Annotated[list[str] | None, _text_option("A,B", "Inputs that must be whole numbers.")] = None,
     emulator: Emulator = "auto",
     strategy: Annotated[str, Option(metavar="NAME", help="Such as auto, alm, alc, vigf or spacefill.")] = "auto",
     noisy: Noisy = False,
@@ -260,11 +280,12 @@ def suggest(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    names: Names = None,
 ) -> None:
     """Say which runs to add to a table, as CSV."""
     from seqdesign.cli import fitting, study
 
-    reading = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    reading = _reading(decimal, encoding, sheet, names)
     found = study.read_study(runs, output, reading, inputs=inputs, log=log, integer=integer, bounds=bounds or [])
     fitting.suggest(found, emulator, strategy, n, noisy=noisy, seed=seed)
 
@@ -277,8 +298,9 @@ def predict(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    names: Names = None,
 ) -> None:
     """Predict at each row of a table, as CSV: the inputs, mean, sd."""
     from seqdesign.cli import looking
 
-    looking.predict(model, points, noise, {"decimal": decimal, "encoding": encoding, "sheet": sheet})
+    looking.predict(model, points, noise, _reading(decimal, encoding, sheet, names))

@@ -1,5 +1,6 @@
 """A table of runs that belongs to no campaign, with the space that it implies."""
 
+import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -37,12 +38,12 @@ def read_study(
     output: str,
     reading: dict[str, Any],
     *,
-    inputs: str | None,
-    log: str | None,
-    integer: str | None = None,
+    inputs: Sequence[str] | None,
+    log: Sequence[str] | None,
+    integer: Sequence[str] | None = None,
     bounds: Sequence[str] = (),
 ) -> Study:
-    table = read_table(path, expect=[output, *(inputs.split(",") if inputs else ())], **reading)
+    table = read_table(path, expect=[output, *split_names(inputs)], **reading)
     output = table.match([output])[0]
     y, status = table.numbers(output, missing=True), statuses(table)
     aside = np.isin(status, ("pending", "cancelled", "excluded"))
@@ -70,11 +71,22 @@ def read_study(
     return Study(table.source, space, output, X[done], y[done], lines[done].tolist(), X[failed], pending, ended)
 
 
-def _names(table: Columns, text: str | None) -> list[str]:
-    if text is None:
-        return []
-    names = [text] if text in table else [name.strip() for name in text.split(",") if name.strip()]
-    return table.match(list(dict.fromkeys(names)))
+def split_names(lists: Sequence[str] | None) -> list[str]:
+    """The names in each use of an option. Commas part them, except inside quotes."""
+    rows = csv.reader((text.replace("\n", " ").replace("\r", " ") for text in lists or ()), skipinitialspace=True)
+    return [name.strip() for row in rows for name in row if name.strip()]
+
+
+def _names(table: Columns, lists: Sequence[str] | None) -> list[str]:
+    """The columns that an option lists. A comma that is part of a column's name needs no quotes."""
+    names = []
+    for text in lists or ():
+        parts = split_names([text]) if '"' in text and text not in table else text.split(",")
+        while parts:
+            taken = next((n for n in range(len(parts), 1, -1) if ",".join(parts[:n]).strip() in table), 1)
+            names.append(",".join(parts[:taken]).strip())
+            parts = parts[taken:]
+    return table.match(list(dict.fromkeys(filter(None, names))))
 
 
 def _choose_inputs(table: Columns, output: str, bounded: Sequence[str]) -> list[str]:
@@ -91,12 +103,16 @@ def _choose_inputs(table: Columns, output: str, bounded: Sequence[str]) -> list[
 
 def _ranges(table: Columns, bounds: Sequence[str]) -> dict[str, tuple[float, float]]:
     ranges = {}
-    for entry in (part for text in bounds for part in (text.split(",") if text.count("=") > 1 else [text])):
+    for entry in (
+        part for text in bounds for part in re.findall(r"[^,].*?=[^:,=]+:[^:,=]+(?=,|$)|[^,].*", text) or [text]
+    ):
         match = re.fullmatch(r"(.+)=([^:,]+):([^:,]+)", entry.strip())
         low, high = (to_number(match[i].strip()) if match else None for i in (2, 3))
         if match is None or low is None or high is None:
             raise ValueError(f"--bounds {quoted(entry)} is not a range. Write it as in mach=0.3:0.9.")
-        ranges[table.match([match[1].strip()])[0]] = low, high
+        name = table.match([match[1].strip() if match[1].strip() in table else match[1].strip(' "')])[0]
+        if ranges.setdefault(name, (low, high)) != (low, high):
+            raise ValueError(f"--bounds gives {quoted(name)} two ranges. Keep one.")
     return ranges
 
 

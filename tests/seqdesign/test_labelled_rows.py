@@ -26,3 +26,17 @@ def test_tell_matches_a_row_of_outputs_by_its_labels():
     campaign = sd.Campaign(INPUTS, outputs=["drag", "lift"])
     campaign.tell(campaign.ask()[0], FRAME.iloc[0][["lift", "drag"]])
     assert campaign.runs[0].outputs == {"lift": 1, "drag": 3}
+
+
+def test_a_space_matches_rows_by_their_labels():
+    space = sd.Space(INPUTS)
+    for rows in (FRAME.iloc[0], [FRAME.iloc[0], FRAME.iloc[1]], list(FRAME.itertuples())):
+        assert space.contains(rows).all()
+    with pytest.raises(ValueError, match='no input "a"'):
+        space.contains(pd.Series({"b": 10, "A": 0.5}))
+
+
+def test_add_matches_a_row_of_outputs_by_its_labels():
+    campaign = sd.Campaign(INPUTS, outputs=["drag", "lift"])
+    (run,) = campaign.add(FRAME.iloc[0], FRAME.iloc[0][["lift", "drag"]])
+    assert (run.inputs, run.outputs) == ({"a": 0.25, "b": 10}, {"lift": 1, "drag": 3})
