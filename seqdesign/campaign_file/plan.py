@@ -215,8 +215,12 @@ def _command(section: Section) -> dict[str, Any]:
 def _words(command: str) -> list[str] | None:
     """Split as a shell would, but never inside a placeholder. None if a quote is left open."""
     hidden = re.sub(r"\{\{[^{}\n]*\}\}", lambda braced: braced[0].replace(" ", "\0"), command)
+    splitter = shlex.shlex(hidden, posix=True)
+    splitter.whitespace_split, splitter.commenters = True, ""
+    if os.name == "nt":  # where a backslash parts folders, and only double quotes group
+        splitter.escape, splitter.quotes = "", '"'
     try:
-        words = shlex.split(hidden, posix=os.name != "nt")
+        words = list(splitter)
     except ValueError:
         return None
     return [

@@ -1,5 +1,6 @@
 """`init`: a campaign to start from."""
 
+import os
 import shlex
 from importlib.resources import files
 from pathlib import Path
@@ -18,5 +19,6 @@ def write_starter(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, source in _FILES.items():
         (folder / name).write_bytes(files("seqdesign.cli").joinpath(source).read_bytes())
-    file = shlex.quote(str(folder / "campaign.toml"))
+    path = str(folder / "campaign.toml")
+    file = f'"{path}"' if os.name == "nt" else shlex.quote(path)  # cmd.exe knows no single quotes
     say(f"Wrote {' and '.join(_FILES)} in {folder}. Next:\n  seqdesign run {file}\n  seqdesign report {file}")

@@ -118,7 +118,7 @@ def launch(command: Sequence[str], folder: Path, env: Mapping[str, str]) -> tupl
         return words, env
     if PureWindowsPath(folder).drive.startswith("\\\\"):
         raise ValueError("cmd.exe cannot run a batch file in a network folder: keep the campaign on a local disk")
-    if unsafe := re.search(r'%.*%|\S*["\r\n]\S*', " ".join(words)):  # cmd.exe has no escape for these
+    if unsafe := [word for word in words if re.search(r'[%"\r\n]', word)]:  # cmd.exe has no escape for these
         raise ValueError(f"cmd.exe would not pass {unsafe[0]!r} to a batch file as it is: put such text in a template")
     words = [word if re.fullmatch(r"[\w+\-./:\\]+", word) else f'"{word}"' for word in words]
     shell = PureWindowsPath(env.get("SYSTEMROOT", r"C:\Windows"), "System32", "cmd.exe")

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 import seqdesign as sd
+from seqdesign.campaign_file.plan import _words
 from seqdesign.running import windows
 from seqdesign.running.processes import describe_exit
 
@@ -26,7 +27,7 @@ def test_a_program_is_looked_for_in_the_runs_folder_and_then_on_its_own_path(tmp
     assert found == [str(folder / "solver.exe"), str(folder / "solver.exe"), str(tools / "mesher.exe"), "absent"]
 
 
-@pytest.mark.parametrize("word", ['say "hi"', "two\nlines", "%OS%"])
+@pytest.mark.parametrize("word", ['say "hi"', "two\nlines", "%OS%", "5%"])
 def test_text_that_cmd_cannot_pass_to_a_batch_file_is_refused(tmp_path, word):
     with pytest.raises(ValueError, match="in a template"):
         windows.launch(["run.bat", word], tmp_path, {})
@@ -42,10 +43,15 @@ def test_a_batch_file_gets_its_arguments_as_text(tmp_path):
     here.mkdir()
     (here / "show.py").write_text("import json, sys; json.dump(sys.argv[2:], open('seen', 'w')); print(sys.argv[1])")
     (here / "solve.bat").write_text(f'@"{sys.executable}" show.py %*\n')
-    words = ["a b", "salt&pepper", "x>1", "a,b=c", "(1)", "", "5%"]
+    words = ["a b", "salt&pepper", "x>1", "a,b=c", "(1)", ""]
     command = sd.Command(["solve", "{{x}}", *words], files=["solve.bat", "show.py"], outputs={"y": ".+"}, here=here)
     assert run(command, directory=here / "c").outputs == {"y": 0.5}
     assert json.loads((here / "c" / "runs" / "000000" / "seen").read_text()) == words
+
+
+@on_windows
+def test_a_command_in_one_string_keeps_its_backslashes_and_loses_its_quotes():
+    assert _words(r'"C:\Program Files\s.exe" -i in\a.dat') == [r"C:\Program Files\s.exe", "-i", r"in\a.dat"]
 
 
 @on_windows
