@@ -102,7 +102,7 @@ def _choose_inputs(table: Columns, output: str, bounded: Sequence[str]) -> list[
 
 
 def _ranges(table: Columns, bounds: Sequence[str]) -> dict[str, tuple[float, float]]:
-    ranges = {}
+    ranges: dict[str, tuple[float, float]] = {}
     for entry in (
         part for text in bounds for part in re.findall(r"[^,].*?=[^:,=]+:[^:,=]+(?=,|$)|[^,].*", text) or [text]
     ):
