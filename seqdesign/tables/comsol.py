@@ -13,7 +13,7 @@ from seqdesign.tables.numerals import is_missing
 _MAKER = re.compile(r"%\s*+(?:Version[:,;\s]++COMSOL|Model[:,;\s].*\.mph)")
 _DETAIL = re.compile(r"%\s*+(?:Model|Version|Date|Table|Dimension|Nodes|Expressions|Description|Length unit)[:,;]")
 _SECTION = re.compile(r"%\s*+(?:Coordinates|Grid|Data|Elements \(.*\))\s*+")
-_VALUE = re.compile(r"\s*+(?:[-+.\d]|NaN|Inf)")
+_VALUE = re.compile(r'[\s,;"]*+(?:[-+.\d]|NaN|Inf)')
 # A name ends with its unit, its point or its parameters' values, unless more of those follow.
 _END = re.compile(r"(?:\)|: \d++|=[^\s,;]*+(?![,;]))(?= [^\s@(])|\S(?=\s\s)")
 

@@ -67,6 +67,10 @@ FILES = {
         COMSOL_CSV + "% X,int1(x,y) (m),T (K) @ t=1, w=2\n" + ROWS.replace(" ", ","),
         ["X", "int1(x,y) (m)", "T (K) @ t=1, w=2"],
     ),
+    "COMSOL CSV, numbers quoted": (
+        COMSOL_CSV + "% gap,angle,lift\n" + re.sub(r"(\S+)", r'"\1"', ROWS).replace(" ", ","),
+        PLAIN,
+    ),
     "behind a percent sign": ("%made by hand\n%gap angle lift\n" + FIRST + "%5 5 5\n" + SECOND, PLAIN),
     "behind a percent sign, commas": ("%gap,angle,lift\n" + ROWS.replace(" ", ","), PLAIN),
     "names that start with a percent sign": ("%C %Mn strength\n" + ROWS, ["%C", "%Mn", "strength"]),
