@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from seqdesign import designs, plots, problems
     from seqdesign.analysis import main_effects, propagate, sobol_indices
     from seqdesign.campaign.campaign import Campaign
-    from seqdesign.campaign.runs import Run
     from seqdesign.comparison import Comparison, compare
     from seqdesign.exceptions import CampaignLockedError, FitWarning, SimulatorError
+    from seqdesign.journal.state import Run
     from seqdesign.simulators.command import Command
     from seqdesign.simulators.table import Table
     from seqdesign.space import Choice, Integer, Real, Space
@@ -71,7 +71,7 @@ _HOMES = {
     "emulators": ["diagnose"],
     "seqdesign.analysis": ["main_effects", "propagate", "sobol_indices"],
     "seqdesign.campaign.campaign": ["Campaign"],
-    "seqdesign.campaign.runs": ["Run"],
+    "seqdesign.journal.state": ["Run"],
     "seqdesign.comparison": ["Comparison", "compare"],
     "seqdesign.exceptions": ["CampaignLockedError", "FitWarning", "SimulatorError"],
     "seqdesign.simulators.command": ["Command"],

@@ -1,3 +1,5 @@
+"""`python -m seqdesign` is the `seqdesign` command."""
+
 from seqdesign.cli import main
 
 if __name__ == "__main__":

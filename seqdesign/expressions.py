@@ -99,6 +99,8 @@ class Formula:
 
 
 class _Parser:
+    """Turns an expression's syntax tree into a function of the inputs, and refuses all but arithmetic and logic."""
+
     def __init__(self, kind: str, rule: str, choices: Mapping[str, Sequence[Any] | None], noun: str) -> None:
         self.kind, self.rule, self.choices, self.noun = kind, rule, choices, noun
         self.inputs: dict[str, str] = {}  # by stand-in, since an input may be called "lambda" or "t+"

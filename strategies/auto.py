@@ -7,13 +7,22 @@ wherever the variance is, so it moves on to look for the next.
 import numpy as np
 
 from emulators.arrays import Vector
-from strategies.vigf import VIGF, improvement_variance
+from strategies.base import Candidates, Criterion, Situation, Strategy
+from strategies.vigf import improvement_variance, nearest_output
 
 
-class Auto(VIGF):
+class Auto(Strategy):
     """The strategy to use when there is no reason to choose another."""
 
     name = "auto"
+    needs = frozenset({"variance"})
+    degree = 2
 
-    def _score(self, mean: Vector, variance: Vector, nearest_output: Vector) -> Vector:
-        return variance * np.sqrt(improvement_variance(mean, variance, nearest_output))
+    def criterion(self, situation: Situation) -> Criterion:
+        y_star = nearest_output(situation)
+
+        def score(candidates: Candidates) -> Vector:
+            mean, variance = situation.moments(candidates.points)
+            return variance * np.sqrt(improvement_variance(mean, variance, y_star(candidates.points)))
+
+        return score

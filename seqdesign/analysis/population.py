@@ -11,18 +11,19 @@ from scipy.stats import qmc
 from emulators.arrays import Matrix, Rows, Vector
 from seqdesign.analysis.failures import NOTABLE_SHARE
 from seqdesign.analysis.subject import Subject
-from seqdesign.space import Choice, Integer, Real
-from seqdesign.variables import Variable
+from seqdesign.space import Choice, Integer, Real, Variable
 
 Quantiles = Callable[[Vector], Rows]
 
 
 class Population:
+    """The distribution of each input, from which points are drawn."""
+
     def __init__(self, subject: Subject, distributions: Mapping[str, Any] | None) -> None:
         if not isinstance(distributions, Mapping | None):
             raise TypeError("distributions is a dict by input name, such as {'T': scipy.stats.norm(300, 5)}.")
         self.space = subject.space
-        self._quantiles: list[Quantiles] = [variable._place for variable in self.space.variables.values()]
+        self._quantiles: list[Quantiles] = [variable.place for variable in self.space.variables.values()]
         for key, given in (distributions or {}).items():
             name = self.space.names[column := subject.column(key)]
             try:
@@ -44,7 +45,7 @@ class Population:
                     f'The distribution of "{name}" gives values such as {np.min(values):.3g}, which that input cannot '
                     "take. Check its parameters, or truncate it."
                 )
-            beyond |= ~(inside := variable._contains(values))
+            beyond |= ~(inside := variable.contains(values))
             if (outside := 1 - np.mean(inside)) > NOTABLE_SHARE:
                 said = True
                 warnings.warn(
@@ -77,7 +78,7 @@ def _quantiles(variable: Variable, given: Any) -> Quantiles:
         weights = (
             given if isinstance(given, Mapping) else dict.fromkeys(given if isinstance(given, list) else [given], 1)
         )
-        values = np.array([variable._plain(value) for value in weights], dtype=object)
+        values = np.array([variable.plain(value) for value in weights], dtype=object)
         mass = np.array(list(weights.values()), dtype=float)
         if not (np.all(mass >= 0) and 0 < mass.sum() < np.inf):
             raise ValueError("the weights of its choices must be positive.")
@@ -85,7 +86,7 @@ def _quantiles(variable: Variable, given: Any) -> Quantiles:
     if isinstance(given, numbers.Real):
         return lambda u: np.full(len(u), float(given))
     if isinstance(given, tuple | list) and len(given) == 2:
-        return (Integer(*given) if isinstance(variable, Integer) else Real(*given))._place
+        return (Integer(*given) if isinstance(variable, Integer) else Real(*given)).place
     inverse = getattr(given, "ppf", None) or getattr(given, "icdf", None)
     if inverse is None:
         raise TypeError(f"{given!r} is not a distribution of scipy.stats, a (low, high) or a fixed number.")

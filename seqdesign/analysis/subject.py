@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Subject:
-    """`order` holds the number by which users know each of the model's runs; `failed` holds points."""
+    """A fitted model with its space and its output's name.
+
+    `order` holds the number by which users know each of the model's runs, and `failed` the points where runs failed.
+    """
 
     model: "Emulator"
     space: Space
@@ -37,7 +40,7 @@ class Subject:
         variable = self.space.variables[self.space.names[column]]
         if isinstance(variable, Choice):
             return np.array(variable.values, dtype=object)
-        values = variable._place(np.linspace(0, 1, n))
+        values = variable.place(np.linspace(0, 1, n))
         return np.unique(values) if isinstance(variable, Integer) else values
 
 
@@ -61,6 +64,13 @@ def output_of(campaign: Any, output: str | None) -> str:
     if own is None:
         raise ValueError(f"There is no output {quoted(output)}. {hint(str(output), names)}")
     return own
+
+
+def history_of(campaign: Any, output: str) -> dict[str, Any]:
+    """One output's errors in a campaign's history, under their plain names. They are NaN if its goal records none."""
+    history, prefix = campaign.history, f"{output}_" * (len(campaign.output_names) > 1)
+    unknown = np.full(len(history["runs"]), np.nan)
+    return {"runs": history["runs"]} | {key: history.get(prefix + key, unknown) for key in ("rmse", "rmse_estimate")}
 
 
 def _of_campaign(campaign: Any, output: str | None) -> Subject:

@@ -1,41 +1,54 @@
-"""The campaign: a space, a simulator, and the runs so far."""
+"""The campaign as users meet it: a space, a simulator, and the runs so far."""
 
 import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from seqdesign.campaign import telling
-from seqdesign.campaign.amendments import amendment, told_outcome
-from seqdesign.campaign.arguments import build_setup, check_positive, whole_number
-from seqdesign.campaign.changes import changed_rules, check_change, check_earlier, input_records
-from seqdesign.campaign.history import POINTS, POINTS_FOR_STOPPING
-from seqdesign.campaign.loop import REASONS, Loop
-from seqdesign.campaign.planner import Planner
-from seqdesign.campaign.rereading import reread_records
-from seqdesign.campaign.results import declared_records, import_records
-from seqdesign.campaign.runs import Run
-from seqdesign.campaign.simulation import Simulation
-from seqdesign.campaign.state import Entry, State
-from seqdesign.campaign.stopping import Rules, Threshold
-from seqdesign.campaign.view import View
-from seqdesign.names import numbered
+import numpy as np
+from numpy.typing import NDArray
+
+from emulators import Emulator
+from emulators.arrays import Rows
+from seqdesign import goals
+from seqdesign.arguments import check_positive, whole_number
+from seqdesign.campaign import amendments, changes, planning
+from seqdesign.campaign.loop import Loop
+from seqdesign.campaign.rereading import reread
+from seqdesign.campaign.results import import_records
+from seqdesign.campaign.stopping import ENDINGS, Rules
+from seqdesign.campaign.summary import Summary
+from seqdesign.fitting import Fitter
+from seqdesign.journal.file import Record
+from seqdesign.journal.folder import Folder
+from seqdesign.journal.journal import Journal, collector_paused
+from seqdesign.journal.state import Run, State, detached
+from seqdesign.outputs import outputs_of
+from seqdesign.running.outcome import Outcome
+from seqdesign.running.pool import Resources
 from seqdesign.running.programs import end_survivor, run_folder
 from seqdesign.running.runner import Task
 from seqdesign.running.signals import Terminated
-from seqdesign.simulators.outcome import Outcome
+from seqdesign.setup import Setup, declared_outputs
+from seqdesign.simulators.function import as_simulator
 from seqdesign.simulators.table import Table
 from seqdesign.space import Space
 from seqdesign.stderr import say
-from seqdesign.storage.folder import Folder
 
 __all__ = ["Campaign"]
 
 Ids = int | Run | Iterable[int | Run]
+Limit = float | Mapping[str, float] | None
 
 
-class Campaign(View):
+class _Stored(NamedTuple):
+    """What `Campaign.open` gives in place of a space: take the set-up from the folder, with this code of the user's."""
+
+    code: dict[str, Any]
+
+
+class Campaign:
     """Runs a simulator where each run teaches most, and fits an emulator to the results.
 
         campaign = Campaign({"T": (250, 350), "P": (1e6, 12e6)}, density, seed=0, directory="co2")
@@ -76,31 +89,39 @@ class Campaign(View):
     ) -> None:
         if isinstance(space, Table) and simulator is None:
             space, simulator = None, space
+        folder = None if directory is None else Folder(Path(directory).expanduser().absolute())
+        self._journal, self._simulator = Journal(folder), as_simulator(simulator)
+        self._declared = declared_outputs(outputs, self._simulator)
+        self._runs_at_opening = len(self._journal.recorded().runs)
+        self._unsaved: dict[Task, Outcome] = {}  # results that the journal could not take, as on a full disk
+        self._earlier: dict[str, Any] = {}
+        self._code = space.code if isinstance(space, _Stored) else None
+        self._followed: Record | None = None  # the stored set-up that an opened campaign's fitter was made for
+        self._own_fitter: Fitter | None = None
+        if self._code is not None:
+            return
         space = simulator.space if space is None and isinstance(simulator, Table) else Space.of(space)
-        simulation = Simulation(simulator, space, outputs)
-        self._attach(None if directory is None else Folder(Path(directory).expanduser().absolute()), simulation, None)
-        self._earlier = check_earlier(space, earlier)
-        state = self._ledger.refresh()
-        setup = build_setup(
-            simulation.space_for(state.setup),
+        self._earlier, state = changes.check_earlier(space, earlier), self._journal.refresh()
+        setup = Setup.create(
+            space,
+            self._simulator,
+            state.setup,
             emulator=emulator,
             strategy=strategy,
+            goal=goals.default(),
+            outputs=self._declared,
             initial=initial,
-            candidates=simulation.candidates if candidates is None else candidates,
+            candidates=candidates,
             validation=validation,
             noisy=noisy,
             seed=seed,
-            simulator=simulation.fingerprint,
-            stored=state.setup,
         )
-        self._adopt(setup)
-        if self._ledger.folder:
-            self._ledger.folder.create()
-        if self._ledger.folder and setup.matches(state.setup):
-            setup.store_points(self._ledger.folder)  # in case they were lost
-        naming = declared_records(state, simulation.outputs) if simulation.outputs else []
-        renamed = naming and set(simulation.outputs) != set(state.outputs)
-        if not setup.matches(state.setup) or renamed or input_records(setup, state, self._earlier):
+        self._own_fitter = Fitter(setup, self._journal)
+        if folder:
+            folder.create()
+        if folder and setup.matches(state.setup):
+            setup.store_points(folder)  # in case they were lost
+        if changes.are_due(setup, state, list(self._declared), self._earlier):
             with self._writing():
                 pass
 
@@ -121,66 +142,31 @@ class Campaign(View):
         path = Path(directory).expanduser().absolute()
         if not path.is_dir():
             raise FileNotFoundError(f"There is no campaign in {path}: it is not a folder.")
-        given = {"emulator": emulator, "strategy": strategy, "constraint": constraint, "trend": trend}
-        campaign = cls.__new__(cls)
-        campaign._attach(Folder(path), None, {key: value for key, value in given.items() if value is not None})
-        return campaign
+        code = {"emulator": emulator, "strategy": strategy, "constraint": constraint, "trend": trend}
+        return cls(_Stored({key: value for key, value in code.items() if value is not None}), directory=path)
 
-    def _attach(self, folder: Folder | None, simulation: Simulation | None, given: dict[str, Any] | None) -> None:
-        super().__init__(folder, given)
-        self._simulation = simulation
-        self._earlier = {}
-        self._unsaved: dict[Task, Outcome] = {}
-        self._runs_at_opening = len(self._ledger.recorded().entries)
+    def _fitter(self) -> Fitter:
+        """An opened campaign follows the stored set-up; a constructed one keeps its own."""
+        stored, folder = self._journal.recorded().setup, self._journal.folder
+        if self._code is not None and folder and stored is not None and stored != self._followed:
+            self._own_fitter, self._followed = Fitter(Setup.restore(stored, folder, self._code), self._journal), stored
+        if self._own_fitter is None:
+            raise ValueError(f"The campaign in {self.directory} has not been started, so it has no inputs or runs yet.")
+        return self._own_fitter
+
+    @property
+    def _setup(self) -> Setup:
+        return self._fitter().setup
 
     @contextlib.contextmanager
     def _writing(self, *, lasting: bool = False) -> Iterator[State]:
-        self._configured()
-        with self._ledger.writing(lasting=lasting) as state:
-            setup = self._configured()[0]
-            declared = self._simulation.outputs if self._simulation else ()
-            naming = declared_records(state, declared) if declared else []
-            widening, changed = input_records(setup, state, self._earlier), not setup.matches(state.setup)
-            if changed:
-                check_change(setup, state, self._earlier)
-                if self._ledger.folder:
-                    setup.store_points(self._ledger.folder)
-                    if state.setup is None:
-                        self._ledger.folder.disown_results()
-            before = state.outputs
-            self._ledger.record(*widening, *naming)
-            if naming and naming[0].get("by_name") and (dropped := [name for name in before if name not in declared]):
-                say(f"No longer emulated: {', '.join(dropped)}. The values stay on record, and return with the name.")
-            added = [name for name in state.outputs if before and name not in before and name in state.added_outputs]
-            if stale := {*added, *changed_rules(setup, state)} & set(state.outputs):
-                self._reread(state, state.having("done", "failed"), stale)
-            # The set-up comes last: until it is recorded, a resume finds the same changes and finishes the job.
-            if changed:
-                self._ledger.record(setup.record)
+        """Be the writer, with this campaign's set-up as the journal's."""
+        self._fitter()
+        with self._journal.writing(lasting=lasting) as state:
+            changes.record(self._journal, self._setup, self._simulator, list(self._declared), self._earlier)
             yield state
 
-    def _reread(self, state: State, entries: list[Entry], names: set[str]) -> list[Run]:
-        command, folder = self._simulation and self._simulation.command, self._ledger.folder
-        if not command or not folder:
-            for name in sorted(names):
-                if lacking := [entry.id for entry in entries if entry.status == "done" and name not in entry.outputs]:
-                    say(
-                        f'No value of "{name}" is on record for {numbered("run", lacking)}; the other outputs still '
-                        "count. Use reread if a program's folders hold the values, or add if you have them."
-                    )
-            return []
-        failed = {entry.id for entry in entries if entry.status == "failed"}
-        records = reread_records(command, folder.runs, state, entries, names)
-        self._ledger.record(*records)
-        if ids := [record["id"] for record in records]:
-            revived = f" {len(failed.intersection(ids))} had failed, and are now done." * bool(failed.intersection(ids))
-            say(f"Read new values from the folders of {numbered('run', ids)}.{revived}")
-        return [state.entries[run].snapshot() for run in ids]
-
-    def _planner(self) -> Planner:
-        setup, learner = self._configured()
-        replays = self._simulation is not None and self._simulation.candidates is not None
-        return Planner(setup, self._ledger, learner, finite=replays and self.noisy)
+    # Making runs
 
     def run(
         self,
@@ -191,8 +177,8 @@ class Campaign(View):
         timeout: float | None = None,
         executor: Any = None,
         progress: bool = True,
-        target: Threshold = None,
-        max_sd: Threshold = None,
+        target: Limit = None,
+        max_sd: Limit = None,
         time_limit: float | None = None,
         callback: Callable[["Campaign"], Any] | None = None,
     ) -> Self:
@@ -209,7 +195,7 @@ class Campaign(View):
 
         Whatever the rule, the runs under way are finished. Raises `SimulatorError` if runs keep failing.
         """
-        if self._simulation is None or not self._simulation.present:
+        if self._simulator is None:
             raise ValueError(
                 "This campaign has no simulator to run. Use ask and tell, or Campaign(space, simulator, directory=...)."
             )
@@ -217,52 +203,51 @@ class Campaign(View):
             raise TypeError(f"callback must be a function of the campaign, not {callback!r}.")
         workers, batch = whole_number("workers", workers, least=1), whole_number("batch", batch, least=1)
         check_positive("timeout", timeout)
-        timeout = None if timeout is None else float(timeout)
+        resources, fitter = Resources(workers, None if timeout is None else float(timeout), executor), self._fitter()
         rules = Rules(
             budget=None if budget is None else whole_number("budget", budget, least=0),
-            target=target,
-            max_sd=max_sd,
+            goal=fitter.setup.goal.stopping_at(target=target, max_sd=max_sd),
             time_limit=time_limit,
             callback=None if callback is None else lambda: callback(self),
         )
-        ledger, learner = self._ledger, self._configured()[1]
-        learner.scorer.size = POINTS if max_sd is None else POINTS_FOR_STOPPING
+        fitter.goal = rules.goal
         try:
             with self._writing(lasting=True) as state:
-                if state.outputs and not state.provisional:
-                    rules.check_names(state.outputs)
-                runner = self._simulation.runner(ledger, workers=workers, timeout=timeout, executor=executor)
-                loop = Loop(
-                    ledger,
-                    self._planner(),
+                if not state.provisional:
+                    fitter.check_goal()
+                runner = self._simulator.runner(self.space, self._journal, resources)
+                changes.warn_of_unrounded(self.space, state)
+                Loop(
+                    self._journal,
+                    fitter,
                     runner,
                     rules,
                     self._unsaved,
                     workers=workers,
                     batch=batch,
                     progress=progress,
-                    named=bool(self._simulation.outputs),
-                )
-                with self._simulation.sharing_cores(workers, executor):
-                    loop.run()
+                    named=bool(self._declared),
+                ).run()
         except Terminated:
             raise SystemExit(143) from None
         return self
 
     def ask(self, n: int = 1) -> list[Run]:
         """`n` new pending runs, for you to make and `tell` of; fewer if the space is used up."""
-        return self._ask(whole_number("n", n, least=0), None)
+        return self.ask_towards(None, whole_number("n", n, least=0))
 
-    def _ask(self, n: int, budget: int | None) -> list[Run]:
-        """`budget`, where a campaign file gives one, only sizes the first design."""
+    def ask_towards(self, budget: int | None, n: int) -> list[Run]:
+        """Internal: `ask`, with a first design that is sized for a campaign file's budget."""
+        journal = self._journal
         with self._writing() as state:
-            planner = self._planner()
-            planner.plan_first_design(budget or state.budget)
+            if state.design is None:
+                journal.record(planning.plan_first_design(self._setup, state, budget or state.budget))
             if n > len(state.planned):
-                planner.plan(planner.choose(planner.steering_models(), n - len(state.planned)))
-            runs = [entry.snapshot() for entry in planner.issue(n, by_hand=True)]
+                models = self._fitter().advance()
+                journal.record(*planning.plan_next(self._setup, state, models, n - len(state.planned)))
+            runs = self._record(planning.new_runs(state, n, by_hand=True))
         if len(runs) < n:
-            say(REASONS["exhausted"])
+            say(ENDINGS["exhausted"].now)
         return runs
 
     def tell(
@@ -272,9 +257,9 @@ class Campaign(View):
 
         Any number of processes may tell at once, also while another is in `run`. Once it returns, the result is kept.
         """
-        outcome = told_outcome(outputs, error, seconds)
-        self._configured()
-        telling.tell(self._ledger, id, outcome)
+        outcome = amendments.told_outcome(outputs, error, seconds)
+        self._fitter()
+        amendments.tell(self._journal, id, outcome)
 
     def add(self, X: Any, y: Any) -> list[Run]:
         """Import runs made elsewhere, and return the new ones. A row without a finite output is a failed run.
@@ -282,44 +267,203 @@ class Campaign(View):
         Runs that the campaign already has are skipped, so a script that imports can be run again.
         """
         with self._writing() as state:
-            first = len(state.entries)
+            first = len(state.runs)
             # Replicates may be equal by chance, so in a noisy campaign only an earlier script's runs are repeats.
             repeatable = self._runs_at_opening if self.noisy else first
-            self._ledger.record(*import_records(self._configured()[0], state, X, y, repeatable=repeatable))
-            return [entry.snapshot() for entry in state.entries[first:]]
+            self._journal.record(*import_records(self.space, state, X, y, repeatable=repeatable))
+            return list(map(detached, state.runs[first:]))
+
+    # Changing runs
 
     def retry(self, ids: Ids | None = None) -> list[Run]:
         """Make runs pending again, with the same ids and inputs, for `run` or `tell`. By default, every failed one."""
         with self._writing() as state:
-            chosen: Any = [entry.id for entry in state.having("failed")] if ids is None else ids
-            records = amendment(state, chosen, "retry")
-            self._ledger.record(*records)
-            return [state.entries[record["id"]].snapshot() for record in records]
+            runs = state.having("failed") if ids is None else amendments.find_runs(state, ids, "retry")
+            # An interrupted run starts again as it is. Retrying it would disown a result that its program left behind.
+            wanted = [run for run in runs if run.status != "pending" or run.id in state.by_hand]
+            return self._record([{"event": "retry", "id": run.id} for run in wanted])
 
     def reread(self, ids: Ids | None = None) -> list[Run]:
         """Read a program's outputs again from its runs' folders, and return the runs that changed. By default, all.
 
         A resume does this by itself for an output that is new, or whose rule has changed.
         """
-        if self._simulation is None or self._simulation.command is None or self.directory is None:
+        if self._simulator is None or not self._simulator.keeps_folders or self.directory is None:
             raise ValueError(
                 "Only a program's runs have folders to read again. Use Campaign(space, Command(...), directory=...)."
             )
         with self._writing() as state:
-            chosen: Any = [entry.id for entry in state.having("done", "failed")] if ids is None else ids
-            entries = [state.entries[record["id"]] for record in amendment(state, chosen, "reread")]
-            return self._reread(state, entries, set(state.outputs))
+            runs = state.having("done", "failed") if ids is None else amendments.find_runs(state, ids, "reread")
+            changed = reread(self._journal, self._setup, self._simulator, runs, state.outputs)
+            return [detached(state.runs[id]) for id in changed]
 
     def exclude(self, id: Ids, reason: str = "") -> None:
         """Take a bad result, or several, out of the fit. It stays on record, and in the budget."""
         with self._writing() as state:
-            self._ledger.record(*amendment(state, id, "exclude", reason=str(reason)))
+            runs = amendments.find_runs(state, id, "exclude")
+            self._record([{"event": "exclude", "id": run.id, "reason": str(reason)} for run in runs])
 
     def cancel(self, id: Ids) -> None:
         """Withdraw a pending run, or several, which then cost no budget."""
         with self._writing() as state:
-            records = amendment(state, id, "cancel")
-            self._ledger.record(*records)
-            if folder := self._ledger.folder:
-                for record in records:
-                    end_survivor(run_folder(folder.runs, record["id"]))
+            runs = amendments.find_runs(state, id, "cancel")
+            self._record([{"event": "cancel", "id": run.id} for run in runs])
+            if folder := self._journal.folder:
+                for run in runs:
+                    end_survivor(run_folder(folder.runs, run.id))
+
+    def _record(self, records: list[Record]) -> list[Run]:
+        """Record something of each of some runs, and return them as they then stand."""
+        self._journal.record(*records)
+        return [detached(self._journal.state.runs[record["id"]]) for record in records]
+
+    # Looking, which writes nothing
+
+    @property
+    def runs(self) -> list[Run]:
+        """Every run, in order of id."""
+        with collector_paused():
+            return list(map(detached, self._journal.refresh().runs))
+
+    @property
+    def X(self) -> Rows:
+        """The inputs of the runs that are done, (runs, inputs), in the user's units."""
+        state = self._journal.refresh()
+        return self.space.rows(run.inputs for run in state.having("done")) if state.setup else np.empty((0, 0))
+
+    @property
+    def y(self) -> NDArray[np.float64]:
+        """Their outputs: (runs,) for one output, else (runs, outputs). NaN where a run lacks an added one."""
+        state = self._journal.refresh()
+        done, outputs = state.having("done"), outputs_of(state.setup, state.outputs or ["y"])
+        columns = [output.array([run.outputs.get(name) for run in done]) for name, output in outputs.items()]
+        return np.column_stack(columns) if len(columns) > 1 else columns[0]
+
+    @property
+    def history(self) -> dict[str, NDArray[Any]]:
+        """A row for each fit: `runs`, `rmse` (against the validation set), `rmse_estimate`, `max_sd`, and the fit's
+        `seconds`. With several outputs, the three errors' names start with the output's: `lift_rmse`."""
+        state, goal, fits = self._assessed()
+        return {
+            "runs": np.array([fit["runs"] for fit in fits], dtype=int),
+            **goal.history(fits, state.outputs),
+            "seconds": np.array([fit["seconds"] for fit in fits], dtype=float),
+        }
+
+    def summary(self) -> Summary:
+        """Internal: how the campaign stands, for `status`, the report and notebooks."""
+        state, goal, fits = self._assessed()
+        return Summary(state, goal, fits[-1] if fits else {}, self.writer)
+
+    def _assessed(self) -> tuple[State, goals.Goal, list[Record]]:
+        """The state, the goal, and the record of each fit, with one for the runs that have finished since the last."""
+        state = self._journal.refresh()
+        if state.setup is None:
+            return state, goals.default(), []
+        fits = list(state.fits)
+        if self.writer is None:
+            with contextlib.suppress(ValueError):  # opened without the user's code: the recorded fits are all there is
+                fits += filter(None, [self._fitter().unrecorded()])
+        return state, self._setup.goal, fits
+
+    @property
+    def emulator(self) -> Any:
+        """The model fitted to every run that is done; with several outputs, a dict of them by name."""
+        models = self._models()
+        return models if len(models) > 1 else next(iter(models.values()))
+
+    def _models(self) -> dict[str, Emulator]:
+        done = self._journal.refresh().counts["done"]
+        if not done:
+            raise ValueError("The campaign has no finished runs yet, so it has no emulator.")
+        fit = self._fitter().look()
+        for name, trouble in fit.troubles.items():
+            if name not in fit.models:
+                raise ValueError(f'There is no emulator of "{name}" yet, with {done} finished runs: {trouble}.')
+        return dict(fit.models)
+
+    def adopt(self, models: Mapping[str, Emulator]) -> None:
+        """Internal: take models that were fitted elsewhere to every finished run, which saves the first fit."""
+        self._fitter().adopt(models)
+
+    def predict(self, X: Any, return_std: bool = False, *, noise: bool = False) -> Any:
+        """The emulator's mean at each row of `X`, and its sd if asked. Several outputs give a column each.
+
+        X: rows; a data frame; or, as in a run's `inputs`, a dict by name or a list of those.
+        """
+        if isinstance(X, Mapping) or (isinstance(X, list | tuple) and X and isinstance(X[0], Mapping)):
+            X = self.space.check(X)
+        results = [model.predict(X, return_std=return_std, noise=noise) for model in self._models().values()]
+        if len(results) == 1:
+            return results[0]
+        return tuple(map(np.column_stack, zip(*results, strict=True))) if return_std else np.column_stack(results)
+
+    @property
+    def space(self) -> Space:
+        return self._setup.space
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """Empty until the first result, unless they were given."""
+        return self._journal.refresh().outputs
+
+    @property
+    def validation(self) -> tuple[Rows, NDArray[np.float64]] | None:
+        """(X, y), with y shaped as the campaign's."""
+        stored = self._setup.validation
+        if stored is None:
+            return None
+        X, names, y = stored
+        if names and self.output_names and set(self.output_names) <= set(names):
+            y = y[:, [names.index(name) for name in self.output_names]]
+        return X.copy(), y.copy() if y.shape[1] > 1 else y.flatten()
+
+    @property
+    def noisy(self) -> bool:
+        return self._setup.noisy
+
+    @property
+    def seed(self) -> int:
+        return self._setup.seed
+
+    @property
+    def budget(self) -> int | None:
+        """That of the latest `run`."""
+        return self._journal.refresh().budget
+
+    @property
+    def stop_reason(self) -> str | None:
+        """What ended the latest `run`: "budget", "target", "max_sd", "time_limit", "callback", "exhausted" (the space
+        is used up), "failures" or "interrupted". None before that, and once there are new runs."""
+        return self._journal.refresh().stop_reason
+
+    @property
+    def directory(self) -> Path | None:
+        return self._journal.folder.path if self._journal.folder else None
+
+    @property
+    def writer(self) -> str | None:
+        """Who else is running the campaign or writing to it, such as "process 4711 on login2"."""
+        folder = self._journal.folder
+        return folder.lock.holder() if folder and not self._journal.is_writing else None
+
+    def plot(self, **options: Any) -> Any:
+        """A figure of the emulator, the runs and the error against runs."""
+        from seqdesign.plots import overview
+
+        return overview(self, **options)
+
+    def report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write a report as one HTML file, and return its path."""
+        from seqdesign.report import write_report
+
+        return write_report(self, path)
+
+    def _repr_html_(self) -> str:
+        from seqdesign.report import summary_html
+
+        return summary_html(self)
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {status}" for status, count in self._journal.refresh().counts.items() if count)
+        return f"<Campaign: {counts or 'no runs'}{f', in {self.directory}' if self.directory else ''}>"

@@ -1,4 +1,8 @@
-"""One call of `Campaign.run`: keep the workers busy, record what they return, and stop for a reason."""
+"""One call of `Campaign.run`: keep the workers busy, record what they return, and stop for a reason.
+
+Two steps alternate. `_fill` starts runs until every worker has one, and when it has no planned point left it fits and
+chooses more. `_collect` waits for runs to end, and records them.
+"""
 
 import contextlib
 import functools
@@ -6,32 +10,23 @@ import time
 import warnings
 from collections import Counter, deque
 
-from seqdesign.campaign.ledger import Ledger
-from seqdesign.campaign.pace import Pace
-from seqdesign.campaign.planner import Planner
+import emulators
+from seqdesign.campaign import planning
+from seqdesign.campaign.amendments import told_records
 from seqdesign.campaign.progress import ProgressLine
 from seqdesign.campaign.results import outcome_records
-from seqdesign.campaign.simulation import left_behind
-from seqdesign.campaign.state import State
-from seqdesign.campaign.stopping import FITS_IN_A_ROW, Rules, hopeless
-from seqdesign.campaign.telling import told_records
+from seqdesign.campaign.stopping import ENDINGS, Rules, hopeless
 from seqdesign.exceptions import CampaignLockedError, SimulatorError
-from seqdesign.running.functions import unspool
+from seqdesign.fitting import Fitter
+from seqdesign.journal.journal import Journal
+from seqdesign.journal.state import State
+from seqdesign.running.functions import spooled, unspool
+from seqdesign.running.outcome import Outcome, without_paths
 from seqdesign.running.runner import Runner, Task
-from seqdesign.simulators.outcome import Outcome, without_paths
 from seqdesign.stderr import say
 
 MOST_LOSSES = 5
 """Starts of one run that may come to nothing before the campaign takes the machinery to be broken."""
-
-REASONS = {
-    "budget": "The budget is spent.",
-    "target": f"The estimated RMSE met the target in {FITS_IN_A_ROW} fits in a row.",
-    "max_sd": f"The largest sd was within max_sd in {FITS_IN_A_ROW} fits in a row.",
-    "time_limit": "The time limit is reached.",
-    "callback": "The callback ended the campaign.",
-    "exhausted": "The space is used up: no point is left to run.",
-}
 
 
 class Loop:
@@ -39,8 +34,8 @@ class Loop:
 
     def __init__(
         self,
-        ledger: Ledger,
-        planner: Planner,
+        journal: Journal,
+        fitter: Fitter,
         runner: Runner,
         rules: Rules,
         unsaved: dict[Task, Outcome],
@@ -54,11 +49,11 @@ class Loop:
 
         `named`: the user has named the outputs, so a simulator that gives further ones is not another simulator.
         """
-        self._ledger, self._planner, self._runner = ledger, planner, runner
+        self._journal, self._fitter, self._runner = journal, fitter, runner
         self._rules, self._unsaved, self._workers, self._batch = rules, unsaved, workers, batch
         self._line = ProgressLine(rules, self._state, shown=progress)
-        self._shown, self._named, self._pace = progress, named, Pace()
-        self._waiting = deque(entry.id for entry in self._state.having("pending") if not entry.by_hand)
+        self._shown, self._named, self._pace = progress, named, planning.Pace()
+        self._waiting = deque(run.id for run in self._state.having("pending") if run.id not in self._state.by_hand)
         self._running: set[Task] = set()
         self._started: dict[int, None] = {}
         self._losses: Counter[int] = Counter()
@@ -68,15 +63,18 @@ class Loop:
 
     @property
     def _state(self) -> State:
-        return self._ledger.refresh()
+        return self._journal.refresh()
 
     def run(self) -> None:
+        # While other runs go on here, a fit gets the cores of the one worker that waits for it.
+        threads = self._runner.threads
         try:
-            with self._runner, self._line:
-                self._run_or_drain()
-            self._ledger.take_in()
-            self._planner.steering_models()
-            self._call_back()
+            with emulators.limit_threads(threads) if threads else contextlib.nullcontext():
+                with self._runner, self._line:
+                    self._run_or_drain()
+                self._journal.take_in()
+                self._fitter.advance()
+                self._call_back()
         except SimulatorError:
             self._record_stop("failures")
             raise
@@ -85,21 +83,21 @@ class Loop:
                 self._unsaved.update(self._runner.wait(0) if self._running else {})
                 self._save()
                 self._record_stop("interrupted")
-            if self._ledger.is_deposed:
+            if self._journal.is_deposed:
                 self._hand_over()
             for task, outcome in self._unsaved.items():
                 if outcome.values is not None:  # this may be the only copy, if the process now ends
                     say(f"Not yet recorded: run {task.id} gave {outcome.values}.")
             raise
         self._record_stop(reason := self._reason or "budget")
-        self._line.finish(self._state, REASONS[reason])
+        self._line.finish(self._state, {**ENDINGS, **self._rules.goal.endings}[reason].now)
         self._remark(reason)
 
     def _run_or_drain(self) -> None:
-        self._unsaved.update(left_behind(self._ledger))
+        self._gather_left_behind()
         self._save()
         if self._state.budget != self._rules.budget or self._waiting:
-            self._ledger.record({"event": "start", "budget": self._rules.budget})
+            self._journal.record({"event": "start", "budget": self._rules.budget})
         try:
             self._fill()
             while self._running:
@@ -114,6 +112,13 @@ class Loop:
                     self._collect()
             raise
 
+    def _gather_left_behind(self) -> None:
+        """Take the results that Python workers had in hand when the campaign was killed."""
+        for run in self._state.having("pending"):
+            task = Task(run.id, self._state.attempts[run.id])
+            if self._journal.folder and (left := spooled(self._journal.folder.spool, task, run.inputs)):
+                self._unsaved[task] = left
+
     def _fill(self) -> None:
         while len(self._running) < self._workers and self._reason is None:
             room = self._rules.room(self._state)
@@ -124,9 +129,10 @@ class Loop:
             elif self._waiting:
                 self._start(self._waiting.popleft())
             elif self._state.design is None:
-                self._planner.plan_first_design(self._rules.budget)
+                self._journal.record(planning.plan_first_design(self._fitter.setup, self._state, self._rules.budget))
             elif self._state.planned:
-                self._start(self._planner.issue(1, by_hand=False)[0].id)
+                self._journal.record(*planning.new_runs(self._state, 1, by_hand=False))
+                self._start(self._state.runs[-1].id)
             else:
                 self._plan(self._workers - len(self._running))
         needs_more = self._reason is None and not self._state.planned and self._rules.room(self._state) > 0
@@ -135,72 +141,71 @@ class Loop:
 
     def _plan(self, wanted: int) -> None:
         start = time.monotonic()
-        self._ledger.take_in()
+        self._journal.take_in()
         self._reason = self._fit_and_choose(int(min(max(self._batch, wanted), self._rules.room(self._state))))
         self._pace.thinking.append(time.monotonic() - start)
 
     def _fit_and_choose(self, n: int) -> str | None:
         """Plan `n` more points, or say why not."""
-        models = self._planner.steering_models()
-        if self._state.outputs:
-            self._rules.check_names(self._state.outputs)
+        models = self._fitter.advance()
+        self._fitter.check_goal()
         if self._call_back():
             return "callback"
-        if reached := self._rules.accuracy_reached(self._state):
+        if reached := self._rules.goal_reached(self._state):
             return reached
-        points = self._planner.choose(models, n)
-        self._planner.plan(points)
-        return None if points else "exhausted"
+        plan = planning.plan_next(self._fitter.setup, self._state, models, n)
+        self._journal.record(*plan)
+        return None if plan else "exhausted"
 
     def _call_back(self) -> bool:
         new, self._fits_seen = len(self._state.fits) > self._fits_seen, len(self._state.fits)
         return bool(new and self._reason != "callback" and self._rules.callback and self._rules.callback())
 
-    def _start(self, run: int) -> None:
-        entry = self._state.entries[run]
-        if entry.status == "pending":
-            task = Task(run, entry.attempt)
-            self._runner.start(task, dict(entry.inputs))
+    def _start(self, id: int) -> None:
+        run = self._state.runs[id]
+        if run.status == "pending":
+            task = Task(id, self._state.attempts[id])
+            self._runner.start(task, dict(run.inputs))
             self._running.add(task)
-            self._started[run] = None
+            self._started[id] = None
 
     def _collect(self) -> None:
         self._line.show(self._state, len(self._running))
         finished = self._runner.wait(1.0)
         self._unsaved.update(finished)
         self._running -= finished.keys()
-        self._ledger.take_in()
+        self._journal.take_in()
         self._save()
         self._pace.running.extend(outcome.seconds for outcome in finished.values() if outcome.seconds is not None)
         for task, outcome in finished.items():
             if outcome.lost:
                 self._start_again(task.id, outcome)
-            elif self._state.entries[task.id].status == "failed" and (why := hopeless(self._state, [*self._started])):
+            elif self._state.runs[task.id].status == "failed" and (why := hopeless(self._state, [*self._started])):
                 raise SimulatorError(why)
 
     def _save(self) -> None:
         for task, outcome in list(self._unsaved.items()):
             state = self._state
-            entry, ignored = state.entries[task.id], set(state.ignored)
+            status, ignored = state.runs[task.id].status, set(state.ignored)
             chosen = self._named and isinstance(outcome.values, dict) and outcome.values.keys() >= set(state.outputs)
             strict = not (self._outputs_confirmed or chosen)
             try:
-                if entry.status == "pending" and entry.attempt == task.attempt:
-                    self._ledger.record(*outcome_records(state, task.id, self._portable(outcome), strict=strict))
-                elif outcome.values is not None and entry.status == "done" and entry.id in self._started:
+                if status == "pending" and state.attempts[task.id] == task.attempt:
+                    self._journal.record(*outcome_records(state, task.id, self._portable(outcome), strict=strict))
+                elif outcome.values is not None and status == "done" and task.id in self._started:
                     say(f"Run {task.id} had been told meanwhile, and keeps that result. Here it gave {outcome.values}.")
             except ValueError:  # another simulator's outputs: the run stays pending, for the right one
                 say(f"Not recorded: run {task.id} gave {outcome.values}.")
                 self._forget(task)
                 raise
             self._forget(task)
-            self._outputs_confirmed |= entry.status == "done"
+            self._outputs_confirmed |= self._state.runs[task.id].status == "done"
             if not self._named and (further := state.ignored - ignored):
                 names = ", ".join(sorted(further))
                 warnings.warn(f"Run {task.id} also gave {names}, which earlier runs lack: not emulated.", stacklevel=2)
 
     def _portable(self, outcome: Outcome) -> Outcome:
-        folder = self._ledger.folder
+        folder = self._journal.folder
         return outcome._replace(error=outcome.error and without_paths(outcome.error, folder.path if folder else None))
 
     def _hand_over(self) -> None:
@@ -208,15 +213,15 @@ class Loop:
         for task, outcome in list(self._unsaved.items()):
             if not outcome.lost:
                 with contextlib.suppress(OSError, ValueError):
-                    self._ledger.post(
+                    self._journal.post(
                         task.id, functools.partial(told_records, task.id, self._portable(outcome), strict=False)
                     )
                     del self._unsaved[task]
 
     def _forget(self, task: Task) -> None:
         del self._unsaved[task]
-        if self._ledger.folder:
-            unspool(self._ledger.folder.spool, task)
+        if self._journal.folder:
+            unspool(self._journal.folder.spool, task)
 
     def _start_again(self, run: int, outcome: Outcome) -> None:
         self._losses[run] += 1
@@ -229,14 +234,14 @@ class Loop:
 
     def _record_stop(self, reason: str) -> None:
         if self._state.stop_reason != reason:
-            self._ledger.record({"event": "stop", "reason": reason})
+            self._journal.record({"event": "stop", "reason": reason})
 
     def _remark(self, reason: str) -> None:
         """What the user should hear even without a progress line."""
         state = self._state
         if reason == "exhausted" and not self._shown:
-            say(f"Stopped after {state.spent} runs. {REASONS[reason]}")
-        if by_hand := [str(entry.id) for entry in state.having("pending") if entry.by_hand]:
+            say(f"Stopped after {state.spent} runs. {ENDINGS[reason].now}")
+        if by_hand := [str(run.id) for run in state.having("pending") if run.id in state.by_hand]:
             say(
                 f"Runs handed out by ask were left alone, and count towards the budget: {', '.join(by_hand)}. "
                 "Use tell or cancel on them, or retry to have the campaign run them."

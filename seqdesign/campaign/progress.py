@@ -8,8 +8,8 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from seqdesign.campaign.state import State
 from seqdesign.campaign.stopping import Rules
+from seqdesign.journal.state import State
 from seqdesign.stderr import say
 
 LOG_INTERVAL = 10.0
@@ -17,6 +17,8 @@ LOG_INTERVAL = 10.0
 
 
 class ProgressLine:
+    """The runs' counts, the goal's progress and the time left: redrawn on a terminal, and else logged now and then."""
+
     def __init__(self, rules: Rules, state: State, *, shown: bool) -> None:
         self._rules, self._shown = rules, shown
         self._began, self._finished_before = time.monotonic(), _finished(state)
@@ -58,13 +60,8 @@ class ProgressLine:
         parts = [f"{state.counts['done']}{total} done"]
         parts += [f"{running} running"] if running else []
         parts += [f"{state.counts['failed']} failed"]
-        scores = state.fits[-1]["outputs"] if state.fits else {}
-        errors = [
-            (f"{name} " if len(scores) > 1 else "") + f"{score['rmse_estimate']:.3g}"
-            for name, score in scores.items()
-            if "rmse_estimate" in score
-        ]
-        return ", ".join([*parts, "estimated RMSE " + ", ".join(errors)] if errors else parts)
+        parts += [self._rules.goal.progress(state.fits[-1])] if state.fits else []
+        return ", ".join(filter(None, parts))
 
     def _time_left(self, state: State) -> str:
         now, finished = time.monotonic(), _finished(state)

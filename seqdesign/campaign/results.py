@@ -7,22 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from seqdesign.campaign.changes import refuse_other_outputs
-from seqdesign.campaign.setup import Setup
-from seqdesign.campaign.state import Entry, State
-from seqdesign.outputs import default_names, output_columns
-from seqdesign.simulators.outcome import Outcome, interpret
-from seqdesign.storage.journal import Record
+from seqdesign.journal.file import Record
+from seqdesign.journal.state import Run, State
+from seqdesign.outputs import check_values, outputs_of
+from seqdesign.outputs.columns import default_names, output_columns
+from seqdesign.running.outcome import Outcome
+from seqdesign.space import Space
+
+ELSEWHERE = "or start a campaign in another directory. Nothing was changed."
 
 
 def outcome_records(state: State, run: int, outcome: Outcome, *, strict: bool) -> list[Record]:
-    """`strict` refuses outputs that the campaign does not know; otherwise they are kept aside."""
+    """The record of how a run ended, after any that names the outputs.
+
+    `strict` refuses outputs that the campaign does not know; otherwise they are kept aside.
+    """
     seconds = {} if outcome.seconds is None else {"seconds": round(outcome.seconds, 6)}
     if outcome.values is None:
         return [{"event": "lost" if outcome.lost else "fail", "id": run, "error": outcome.error} | seconds]
-    given = list(outcome.values) if isinstance(outcome.values, dict) else None
-    names, naming = settle_names(state, given, len(outcome.values))
-    values, owed = outcome.values, names if naming else state.outputs_owed(run) or names
+    try:
+        values = check_values(outcome.values, outputs_of(state.setup, state.outputs))
+    except ValueError as reason:
+        return [{"event": "fail", "id": run, "error": str(reason)} | seconds]
+    names, naming = _settle_names(state, list(values) if isinstance(values, dict) else None, len(values))
+    owed = names if naming else state.outputs_owed(run) or names
     if not isinstance(values, dict) and len(values) == len(owed):
         values = dict(zip(owed, values, strict=True))
     if not isinstance(values, dict):
@@ -34,7 +42,7 @@ def outcome_records(state: State, run: int, outcome: Outcome, *, strict: bool) -
         values = dict(zip(names, values, strict=True))
     further = {name: value for name, value in values.items() if name not in names}
     if strict and set(further) - state.ignored:
-        refuse_other_outputs(names, list(values))
+        _refuse_other_outputs(names, list(values))
     if missing := [name for name in owed if name not in values]:
         error = f"Output {', '.join(missing)} is missing: it gave only {', '.join(values)}."
         return [{"event": "fail", "id": run, "error": error} | seconds]
@@ -43,7 +51,7 @@ def outcome_records(state: State, run: int, outcome: Outcome, *, strict: bool) -
     return [*naming, record | {"ignored": further} if further else record]
 
 
-def settle_names(
+def _settle_names(
     state: State, given: Sequence[str] | None, count: int, *, imported: bool = False
 ) -> tuple[Sequence[str], list[Record]]:
     """The campaign's output names once it has seen these, and the record that fixes them if they are new.
@@ -58,27 +66,29 @@ def settle_names(
 
 
 def declared_records(state: State, declared: Sequence[str]) -> list[Record]:
-    """For outputs whose names are known before any run."""
+    """The record that names the outputs that are known before any run, unless the campaign has those already."""
+    if not declared:
+        return []
     if state.outputs and not (state.counts["done"] or state.counts["excluded"]):
         return [] if state.outputs == tuple(declared) else [{"event": "outputs", "names": list(declared)}]
-    names, naming = settle_names(state, declared, len(declared))
+    names, naming = _settle_names(state, declared, len(declared))
     if set(names) != set(declared) and set(names) & set(declared):
         return [{"event": "outputs", "names": list(declared), "by_name": True}]
-    refuse_other_outputs(names, declared)
+    _refuse_other_outputs(names, declared)
     return naming
 
 
-def completion_records(state: State, entry: Entry, values: dict[str, float]) -> list[Record]:
+def _completion_records(state: State, run: Run, values: dict[str, float]) -> list[Record]:
     """The record that gives a finished run those outputs, added after it was made, that `values` has."""
-    lacking = [name for name in state.outputs if name not in entry.outputs]
+    lacking = [name for name in state.outputs if name not in run.outputs]
     news = {name: values[name] for name in lacking if np.isfinite(values.get(name, np.nan))}
-    return [{"event": "reread", "id": entry.id, "outputs": news}] if news else []
+    return [{"event": "reread", "id": run.id, "outputs": news}] if news else []
 
 
-def import_records(setup: Setup, state: State, X: Any, y: Any, *, repeatable: int) -> list[Record]:
+def import_records(space: Space, state: State, X: Any, y: Any, *, repeatable: int) -> list[Record]:
     """Records for runs made elsewhere. A row that equals one of the first `repeatable` runs is not added again,
     but gives that run any output that it lacks."""
-    points = [setup.space.as_dict(row) for row in setup.space.check(X)]
+    points = [space.as_dict(row) for row in space.check(X)]
     given, values = output_columns(y, len(points), state.outputs)
     if len(points) == 1 and values.shape[1] == 1 and given is None:
         values = values.T
@@ -86,37 +96,54 @@ def import_records(setup: Setup, state: State, X: Any, y: Any, *, repeatable: in
         raise ValueError(f"X has {len(points)} rows but y has {len(values)}. Give one row of outputs for each run.")
     if not points:
         return []
-    names, records = settle_names(state, given, values.shape[1], imported=True)
+    names, records = _settle_names(state, given, values.shape[1], imported=True)
     if given is not None:
-        refuse_other_outputs(names, given)
+        _refuse_other_outputs(names, given)
         values = values[:, [given.index(name) for name in names]]
     elif values.shape[1] != len(names):
         raise ValueError(f"y has {values.shape[1]} columns, but the campaign's outputs are {', '.join(names)}.")
 
     def key(inputs: dict[str, Any], outputs: Any) -> tuple[Any, ...]:
-        return (*(inputs[name] for name in setup.space.names), *outputs)
+        return (*(inputs[name] for name in space.names), *outputs)
 
-    known = Counter(key(entry.inputs, entry.outputs.values()) for entry in state.entries[:repeatable])
-    lacking: dict[tuple[Any, ...], list[Entry]] = {}
-    for entry in state.entries[:repeatable]:
-        if 0 < len(entry.outputs) < len(names):
-            lacking.setdefault(key(entry.inputs, ()), []).append(entry)
-    next_id, failed = len(state.entries), []
+    known = Counter(key(run.inputs, run.outputs.values()) for run in state.runs[:repeatable])
+    lacking: dict[tuple[Any, ...], list[Run]] = {}
+    for run in state.runs[:repeatable]:
+        if 0 < len(run.outputs) < len(names):
+            lacking.setdefault(key(run.inputs, ()), []).append(run)
+    next_id, failed, kinds = len(state.runs), [], outputs_of(state.setup, names)
     for row, (inputs, outputs) in enumerate(zip(points, values, strict=True)):
-        finite = bool(np.isfinite(outputs).all())
         result, alike = dict(zip(names, outputs.tolist(), strict=True)), lacking.get(key(inputs, ()), [])
-        if same := next((entry for entry in alike if entry.outputs.items() <= result.items()), None):
+        if same := next((run for run in alike if run.outputs.items() <= result.items()), None):
             alike.remove(same)
-            records += completion_records(state, same, result)
+            records += _completion_records(state, same, result)
             continue
-        if known[identity := key(inputs, outputs.tolist() if finite else ())] > 0:
+        try:
+            ending: Record = {"outputs": check_values(result, kinds)}
+        except ValueError as reason:
+            ending = {"error": str(reason)}
+        if known[identity := key(inputs, ending.get("outputs", {}).values())] > 0:
             known[identity] -= 1
             continue
-        ending = {"outputs": result} if finite else {"error": interpret(result).error}
         records.append({"event": "add", "id": next_id, "inputs": inputs} | ending)
         next_id += 1
-        failed += [] if finite else [row]
+        failed += [row] if "error" in ending else []
     if failed:
         rows = ", ".join(map(str, failed[:10])) + (", …" if len(failed) > 10 else "")
         warnings.warn(f"Rows without a finite output were added as failed runs: row {rows}.", stacklevel=3)
     return records
+
+
+def _refuse_other_outputs(stored: Sequence[str], given: Sequence[str]) -> None:
+    """Raise unless these are the campaign's outputs, in any order."""
+    if set(stored) != set(given):
+        both = [*stored, *(name for name in given if name not in stored)]
+        remedy = (
+            f"To add an output, name them all: outputs={both} in Python, or under [outputs] in a campaign file. "
+            "Otherwise use the same outputs"
+            if len(both) > len(stored)
+            else "Give them all"
+        )
+        raise ValueError(
+            f"This campaign's outputs are {', '.join(stored)}, not {', '.join(given)}. {remedy}, {ELSEWHERE}"
+        )

@@ -27,7 +27,7 @@ def build_campaign(plan: Plan, *, to_run: bool = False) -> "sd.Campaign":
     if simulator is None and "command" in plan.simulator and not any(plan.directory.glob("journal*")):
         # So that `ask` rounds as the deck does; from then on the journal says how. The deck may be on another machine.
         with contextlib.suppress(ValueError):
-            space = simulator_of(plan, space)._rounded(space)
+            space = simulator_of(plan, space).rounded(space)
     initial = _points(plan.initial, space) if isinstance(plan.initial, Path) else plan.initial
     return sd.Campaign(
         space,

@@ -11,7 +11,7 @@ from seqdesign.campaign_file.section import Section
 from seqdesign.campaign_file.syntax import CampaignFileError, read_toml
 from seqdesign.expressions import Constraint
 from seqdesign.names import find, hint, quoted
-from seqdesign.variables import Choice, Integer, Real, Variable
+from seqdesign.space import Choice, Integer, Real, Variable
 
 VERSION = 2
 MAX_INPUTS = 200

@@ -1,6 +1,7 @@
 """Pick points one at a time, each in the knowledge of those before it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,9 +9,9 @@ import numpy as np
 
 import strategies
 from emulators.arrays import Matrix, Rows, Vector
-from seqdesign import designs
-from seqdesign.choosing.first import even_subset
-from seqdesign.choosing.supply import Pool, Search, supply_for, untaken
+from seqdesign import designs, goals
+from seqdesign.choosing.candidates import Pool, Search, source_of, untaken
+from seqdesign.choosing.first_design import even_subset
 from seqdesign.space import Space
 from strategies.base import Candidates, Criterion, Situation
 from strategies.distances import SAME, gaps
@@ -19,6 +20,8 @@ from strategies.failures import Hazard
 if TYPE_CHECKING:
     from emulators import Emulator
 
+# Space-filling candidates for each pick of a search.
+_FRESH = 768
 # Scores within this share of the best are tied.
 _TIE = 1e-9
 # A replicate that scores this share of the best new site wins: it also measures the noise, and adds no site to fit.
@@ -28,13 +31,23 @@ _REPLICATE = 0.95
 class Chooser:
     """Chooses runs in a space. It keeps no state: the same arguments give the same picks.
 
+    goal: whose criterion the strategy "auto" stands for. Any other strategy is followed as it is.
     candidates: a finite set to choose from; those outside the bounds or the constraint are left out.
     noisy: whether a point may be run more than once.
     """
 
-    def __init__(self, space: Any, strategy: Any = "auto", *, candidates: Any = None, noisy: bool = False) -> None:
+    def __init__(
+        self,
+        space: Any,
+        strategy: Any = "auto",
+        *,
+        goal: goals.Goal | None = None,
+        candidates: Any = None,
+        noisy: bool = False,
+    ) -> None:
         self.space = Space.of(space)
         self.strategy = strategies.wrap(strategy)
+        self.goal = goal if goal is not None and self.strategy.name == "auto" else goals.default()
         self.noisy = bool(noisy)
         try:
             self.candidates = None if candidates is None else self.space.check(candidates)
@@ -44,12 +57,8 @@ class Chooser:
         self.strategy.check_units(self._units)
 
     @cached_property
-    def _supply(self) -> Pool | Search:
-        return supply_for(self.space, self.candidates)
-
-    def check(self, emulator: "Emulator") -> None:
-        """Raise if the strategy needs more than the emulator offers."""
-        self.strategy.check(emulator)
+    def _source(self) -> Pool | Search:
+        return source_of(self.space, self.candidates)
 
     def initial(self, n: int, *, taken: Any = (), rng: np.random.Generator) -> Rows:
         """A space-filling design of `n` distinct points away from `taken`, or as many as are left."""
@@ -58,21 +67,21 @@ class Chooser:
             rows = self.space.round(self.space.place(designs.latin_hypercube(n, len(self.space.names), seed=rng)))
             if len(np.unique(self.space.encode(rows), axis=0)) == n and self.space.feasible(rows).all():
                 return rows
-        offer = self._supply.fill(max(2048, 8 * n), taken, rng)
+        offer = self._source.fill(max(2048, 8 * n), taken, rng)
         return offer.rows[even_subset(offer.points, n, taken, rng)]
 
     def sample(self, n: int, *, rng: np.random.Generator) -> Rows:
         """Up to `n` distinct feasible points, spread evenly in the cheap way that suits thousands."""
-        offer = self._supply.fill(n, self._encoded(()).points, rng)
+        offer = self._source.fill(n, self._encoded(()).points, rng)
         for _ in range(8):
-            if isinstance(self._supply, Search) and len(offer.rows) < n:
-                offer = offer.join(self._supply.fill(n, offer.points, rng))
+            if isinstance(self._source, Search) and len(offer.rows) < n:
+                offer = offer.join(self._source.fill(n, offer.points, rng))
         distinct = np.sort(np.unique(offer.points, axis=0, return_index=True)[1])
         return offer.rows[rng.permutation(distinct)[:n]]
 
     def choose(
         self,
-        models: Sequence["Emulator"],
+        models: Mapping[str, "Emulator"],
         n: int,
         *,
         done: Any,
@@ -82,20 +91,18 @@ class Chooser:
     ) -> Rows:
         """The next `n` points, or fewer when the space is used up.
 
-        models: a fitted emulator for each output, with this space's inputs as its bounds; or none, to fill the space.
+        models: fitted emulators by output, with this space's inputs as their bounds; or none, to fill the space.
         pending: runs that the models have not seen, whether running or finished.
         """
-        finished, waiting, lost = self._encoded(done), self._encoded(pending), self._encoded(failed).points
+        finished, waiting, failures = self._encoded(done), self._encoded(pending), self._encoded(failed).points
         strategy, steering = self._steering(models)
-        hazard = Hazard(finished.points, lost)
+        hazard = Hazard(finished.points, failures)
         reference = cache(lambda: self._safe_reference(hazard, rng))
         first = len(waiting.rows)
         for _ in range(n):
-            situations = [
-                Situation(model, finished.points, waiting.points, lost, reference, self._units, self.noisy, rng)
-                for model in steering or [None]
-            ]
-            pick = self._pick(strategy, situations, finished.join(waiting), hazard)
+            blind = Situation(None, finished.points, waiting.points, failures, reference, self._units, self.noisy, rng)
+            situations = {name: replace(blind, emulator=model) for name, model in steering.items()}
+            pick = self._pick(strategy, blind, situations, finished.join(waiting), hazard)
             if pick is None:
                 break
             waiting = waiting.join(pick)
@@ -105,29 +112,34 @@ class Chooser:
         rows = self.space.check(X)
         return Candidates(rows, self.space.encode(rows))
 
-    def _steering(self, models: Sequence["Emulator"]) -> tuple[strategies.Strategy, list[Any]]:
+    def _steering(self, models: Mapping[str, "Emulator"]) -> tuple[strategies.Strategy, Mapping[str, "Emulator"]]:
         """The strategy to use now, and the models that it listens to."""
         if not self.strategy.adaptive:
-            return self.strategy, []
-        # While an output has never varied, its variance says nothing of where to look.
-        steering = [model for model in models if not self.strategy.needs or np.ptp(model.posterior_.outputs) > 0]
+            return self.strategy, {}
+        steering = self.goal.steering(models) if self.strategy.needs else models
         return (self.strategy if steering else strategies.SpaceFill()), steering
 
     def _safe_reference(self, hazard: Hazard, rng: np.random.Generator) -> Matrix:
-        points = self._supply.reference(rng)
+        points = self._source.reference(rng)
         return points[hazard.screen(points)[0]]
 
     def _pick(
         self,
         strategy: strategies.Strategy,
-        situations: list[Situation],
+        blind: Situation,
+        situations: dict[str, Situation],
         runs: Candidates,
         hazard: Hazard,
     ) -> Candidates | None:
-        rng, taken, failed = situations[0].rng, situations[0].taken, situations[0].failed
-        offer = self._supply.offer([s.posterior for s in situations if strategy.adaptive], taken, rng)
+        """The best candidate, if there is any. `blind` is the situation without a model, and the rest are by output."""
+        rng, taken, failed = blind.rng, blind.taken, blind.failed
+        search = self._source if strategy.adaptive and isinstance(self._source, Search) else None
+        offer = self._source.fill(_FRESH, taken, rng)
+        if search:
+            for points in self.goal.proposals(situations):
+                offer = offer.join(untaken(search.snap(points), taken))
         if self.noisy and (strategy.adaptive or not len(offer.rows)):
-            repeats = self._supply.repeats(runs)
+            repeats = self._source.repeats(runs)
             if not strategy.adaptive:
                 return _least_repeated(repeats, taken)
             offer = offer.join(untaken(repeats, failed) if len(offer.rows) else repeats)
@@ -136,18 +148,14 @@ class Chooser:
         safe, limit = hazard.screen(offer.points)
         offer = offer.take(safe)
 
-        criteria = [strategy.criterion(situation) for situation in situations]
-
-        def score(candidates: Candidates) -> Vector:
-            total = np.sum([np.nan_to_num(each(candidates)) ** (1 / strategy.degree) for each in criteria], axis=0)
-            if strategy.adaptive and strategy.pointwise and not self.noisy:
-                return total * self._supply.reach(candidates.points, taken)
-            return total
-
+        if strategy.adaptive:
+            score = self.goal.criterion(strategy, situations, self.space if search else None)
+        else:
+            score = strategy.criterion(blind)
         scores = score(offer)
-        if strategy.adaptive and isinstance(self._supply, Search) and np.ptp(scores) > _TIE * scores.max():
+        if search and np.ptp(scores) > _TIE * scores.max():
             offer, scores = _polish(
-                self._supply, offer, scores, score, taken, lambda points: hazard.risk(points) <= limit, rng
+                search, offer, scores, score, taken, lambda points: hazard.risk(points) <= limit, rng
             )
         if self.noisy:
             scores = np.where(gaps(offer.points, taken) <= SAME, scores / _REPLICATE, scores)

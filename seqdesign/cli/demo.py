@@ -24,6 +24,8 @@ METHODS = {
 
 
 class Case(NamedTuple):
+    """The demo's simulator, with its space and the words for it."""
+
     title: str
     inputs: dict[str, tuple[float, float]]
     output: str

@@ -43,7 +43,7 @@ def fit(
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Rows without a finite output")  # already said, by line
             campaign.add(study.ended[0], {study.output: study.ended[1]})
-        campaign._take_models({study.output: model})
+        campaign.adopt({study.output: model})
         # A report needs refits to more than half of the runs.
         say(f"Wrote {write_report(campaign, report, refits=found if folds > 2 else None)}.")
 
@@ -54,11 +54,11 @@ def suggest(study: Study, emulator: str, strategy: str, n: int, *, noisy: bool, 
     distinct = np.unique(space.encode(study.X), axis=0)
     if len(distinct) < model.least_runs(distinct.shape[1]):
         say(f"{count(len(distinct), 'run')} cannot be fitted yet, so these only fill the space.")
-        models = []
+        models = {}
     else:
-        models = [_fitted(study, model)]
-    chooser = Chooser(space, strategy, noisy=noisy or any(model.noisy_ for model in models))
-    chooser.check(model)
+        models = {study.output: _fitted(study, model)}
+    chooser = Chooser(space, strategy, noisy=noisy or any(model.noisy_ for model in models.values()))
+    chooser.strategy.check(model)
     rng = np.random.default_rng([seed, len(study.y)])
     rows = chooser.choose(models, n, done=study.X, pending=study.pending, failed=study.failed, rng=rng)
     write_csv(sys.stdout, space.names, (list(space.as_dict(row).values()) for row in rows))

@@ -12,10 +12,12 @@ import numpy as np
 
 import emulators
 import seqdesign as sd
-from seqdesign.campaign.standing import Standing, standing_of
+from seqdesign import goals
+from seqdesign.campaign.summary import Summary
 from seqdesign.campaign_file.building import emulator_of
 from seqdesign.campaign_file.plan import Plan, read_plan
 from seqdesign.cli.messages import count
+from seqdesign.journal.state import State
 from seqdesign.names import numbered
 from seqdesign.stderr import say
 from seqdesign.tables import read_table, write_csv
@@ -24,31 +26,28 @@ from seqdesign.tables.runs import input_rows, output_headers
 
 def status(file: Path, as_json: bool) -> None:
     campaign, plan = _open(file)
-    standing = standing_of(campaign) if campaign else Standing()
+    summary = campaign.summary() if campaign else Summary(State(), goals.default(), {}, None)
     # The file's budget may have been raised since the last run, or overridden by --budget in it.
-    budget = max(standing.budget or 0, (plan and plan.budget) or 0) or None
+    budget = max(summary.budget or 0, (plan and plan.budget) or 0) or None
     if as_json:
-        content = {
+        content: dict[str, Any] = {
             "version": 1,
-            "runs": sum(standing.counts.values()),
-            **standing.counts,
+            "runs": sum(summary.counts.values()),
+            **summary.counts,
             "budget": budget,
-            "running": standing.writer is not None,
-            "stop_reason": standing.stop_reason,
-            "outputs": {
-                name: {key: None if math.isnan(value) else value for key, value in errors.items()}
-                for name, errors in standing.errors.items()
-            },
-            "failures": [{"error": error, "ids": ids} for error, ids in standing.failures.items()],
+            "running": summary.writer is not None,
+            "stop_reason": summary.stop_reason,
+            **summary.goal_figures,
+            "failures": [{"error": error, "ids": ids} for error, ids in summary.failures.items()],
         }
         print(json.dumps(content, indent=2))
         return
-    print(f"{standing.tally}{f'; the budget is {budget}' * bool(budget)}. {standing.state}".strip())
-    for name in standing.errors:
-        if accuracy := standing.accuracy(name):
-            print(f"{name}: {accuracy}")
+    print(f"{summary.tally}{f'; the budget is {budget}' * bool(budget)}. {summary.activity}".strip())
+    for subject, text in summary.goal_texts.items():
+        if text:
+            print(f"{subject}: {text}")
     reasons: dict[str, list[int]] = {}  # by first line, as the rest is each run's own log
-    for error, ids in standing.failures.items():
+    for error, ids in summary.failures.items():
         first = "".join(c if c.isprintable() else " " for c in error.partition("\n")[0][:200])
         reasons.setdefault(first, []).extend(ids)
     for reason, ids in list(reasons.items())[:5]:
@@ -93,7 +92,7 @@ def predict(source: Path, points: str, noise: bool, reading: dict[str, Any]) -> 
     else:
         models = {f"{fitted.output_name_}_" if {"mean", "sd"} & set(space.names) else "": fitted}
     columns = [column for one in models.values() for column in one.predict(X, return_std=True, noise=noise)]
-    inputs = [[*map(variable._plain, X[:, j].tolist())] for j, variable in enumerate(space.variables.values())]
+    inputs = [[*map(variable.plain, X[:, j].tolist())] for j, variable in enumerate(space.variables.values())]
     names = [*space.names, *(prefix + part for prefix in models for part in ("mean", "sd"))]
     write_csv(sys.stdout, names, zip(*inputs, *(column.tolist() for column in columns), strict=True))
     if len(outside := np.array(table.lines)[~space.contains(X)].tolist()):

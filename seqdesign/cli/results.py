@@ -8,18 +8,17 @@ import numpy as np
 
 import seqdesign as sd
 from emulators.arrays import Matrix
-from seqdesign.campaign import telling
-from seqdesign.campaign.amendments import told_outcome
-from seqdesign.campaign.ledger import Ledger
+from seqdesign.campaign import amendments
 from seqdesign.campaign_file.building import build_campaign
 from seqdesign.campaign_file.plan import read_plan
 from seqdesign.cli.messages import count
+from seqdesign.journal.folder import Folder
+from seqdesign.journal.journal import Journal
 from seqdesign.names import listed, numbered, quoted
+from seqdesign.space import Choice, Real, Variable
 from seqdesign.stderr import say
-from seqdesign.storage.folder import Folder
 from seqdesign.tables import Columns, TableError, read_table
 from seqdesign.tables.runs import input_rows, output_headers, output_names, statuses
-from seqdesign.variables import Choice, Real, Variable
 
 # A spreadsheet saves what it shows, which may be only a few digits. As a share of the value or of the input's range:
 _ROUNDING = 0.006
@@ -59,11 +58,11 @@ def tell(file: Path, path: str, reading: dict[str, Any]) -> None:
     if fuller:
         campaign.add(*map(list, zip(*fuller, strict=True)))
         say(f"Filled in the outputs that {count(len(fuller), 'run')} lacked.")
-    ledger = Ledger(Folder(Path(plan.directory).expanduser().absolute()))
+    journal = Journal(Folder(Path(plan.directory).expanduser().absolute()))
     for row, run, outputs in news:
-        outcome = told_outcome(outputs, reasons[row], None if np.isnan(seconds[row]) else seconds[row])
+        outcome = amendments.told_outcome(outputs, reasons[row], None if np.isnan(seconds[row]) else seconds[row])
         # A result for a run that had been given up is still a result.
-        telling.tell(ledger, run.id, outcome, late=run.status != "pending")
+        amendments.tell(journal, run.id, outcome, late=run.status != "pending")
     failed = [(row, run) for row, run, outputs in news if outputs is None]
     for row, run in failed[:10]:
         say(f"{table.where(row)}: run {run.id} has failed: {reasons[row]}")

@@ -43,7 +43,9 @@ def run(file: Path, budget: int | None, workers: int | None, quiet: bool) -> Non
 def ask(file: Path, n: int, pending: bool) -> None:
     plan = read_plan(file)
     campaign = build_campaign(plan)
-    runs = [run for run in campaign.runs if run.status == "pending"] if pending else campaign._ask(n, plan.budget)
+    runs = (
+        [run for run in campaign.runs if run.status == "pending"] if pending else campaign.ask_towards(plan.budget, n)
+    )
     names = campaign.space.names
     write_csv(sys.stdout, ["id", *names], ([run.id, *(run.inputs[name] for name in names)] for run in runs))
     spent = sum(run.status != "cancelled" for run in campaign.runs)

@@ -10,17 +10,18 @@ import numpy as np
 
 from emulators.arrays import Rows, Vector
 from seqdesign.names import fold, listed, numbered, quoted
-from seqdesign.space import Choice, Integer, Real, Space
+from seqdesign.space import Choice, Integer, Real, Space, Variable
 from seqdesign.stderr import say
 from seqdesign.tables import Columns, TableError, read_table
 from seqdesign.tables.numerals import to_number
 from seqdesign.tables.runs import input_rows, likely_inputs, statuses
-from seqdesign.variables import Variable
 
 _MOST_NAMED_CHOICES = 100
 
 
 class Study(NamedTuple):
+    """A table of runs, sorted into inputs and one output."""
+
     source: str
     space: Space
     output: str

@@ -17,7 +17,7 @@ from seqdesign.problems import Problem
 from seqdesign.simulators.command import Command
 from seqdesign.simulators.table import Table
 from seqdesign.space import Space
-from seqdesign.storage.files import read_json, write_json
+from seqdesign.system.files import read_json, write_json
 
 VERSION = 1
 
@@ -65,7 +65,7 @@ def _plain(thing: Any, depth: int) -> Any:
     if isinstance(thing, Table):
         return each([thing.space, thing.X, thing.y])
     if isinstance(thing, Command):
-        return type(thing).__qualname__, _plain(thing._settings(), depth + 1)
+        return type(thing).__qualname__, _plain(thing.settings(), depth + 1)
     if isinstance(thing, Space):
         return thing.to_json(), each([thing.constraint])
     if isinstance(thing, CodeType):

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from emulators.diagnostics import Diagnostics, diagnose
-from seqdesign.analysis.subject import Subject, output_of, subject_of
-from seqdesign.campaign.standing import history_of
+from seqdesign.analysis.subject import Subject, history_of, output_of, subject_of
 from seqdesign.plots import style
 
 

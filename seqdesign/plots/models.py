@@ -13,7 +13,7 @@ from seqdesign.analysis.subject import Subject, subject_of
 from seqdesign.plots import style
 from seqdesign.plots.panels import Panel
 from seqdesign.plots.sections import Name, Section, field
-from seqdesign.variables import Choice, Variable
+from seqdesign.space import Choice, Variable
 
 At = Mapping[str, Any] | None
 

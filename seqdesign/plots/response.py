@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from seqdesign.analysis.subject import subject_of
 from seqdesign.plots import style
 from seqdesign.plots.sections import Name, Section, rug
-from seqdesign.variables import Real
+from seqdesign.space import Real
 
 
 def curve(

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from emulators.arrays import Rows, Vector
 from seqdesign.analysis.subject import Subject
 from seqdesign.plots import style
-from seqdesign.variables import Choice
+from seqdesign.space import Choice
 
 Name = str | int | None
 _MOST_NUMBERED = 60

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from seqdesign.analysis import MainEffect, OutputDistribution, SobolIndices
 from seqdesign.plots import style
-from seqdesign.variables import Choice, Real
+from seqdesign.space import Choice, Real
 
 
 def sobol(indices: SobolIndices, *, ax: Axes | None = None) -> Axes:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from emulators.arrays import Rows, Vector
-from seqdesign.variables import Choice, Integer, Real, Variable
+from seqdesign.space import Choice, Integer, Real, Variable
 
 # From Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"

@@ -7,7 +7,7 @@ import numpy as np
 
 from emulators.arrays import Vector
 from seqdesign.problems.problem import problem
-from seqdesign.variables import Real
+from seqdesign.space import Real
 
 
 @problem((250.0, 350.0), (1e6, 12e6))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from emulators.arrays import Vector
-from seqdesign.variables import Real
+from seqdesign.space import Real
 
 Bound = tuple[float, float] | Real
 

@@ -10,8 +10,7 @@ import numpy as np
 from emulators.diagnostics import Diagnostics
 from seqdesign import plots
 from seqdesign.analysis import SobolIndices, main_effects, sobol_indices
-from seqdesign.analysis.subject import Subject, subject_of
-from seqdesign.campaign.standing import history_of
+from seqdesign.analysis.subject import Subject, history_of, subject_of
 from seqdesign.plots.models import own_views
 from seqdesign.plots.panels import Panel, response_panels
 from seqdesign.report.pictures import Picture, pictures
@@ -22,6 +21,8 @@ _MOST_INPUTS_DRAWN = 6
 
 @dataclass
 class Chapter:
+    """One output's verdict, pictures and sensitivities."""
+
     output: str
     verdict: Verdict
     model: str = ""

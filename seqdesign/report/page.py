@@ -9,8 +9,7 @@ from typing import Any
 import jinja2
 
 from emulators.diagnostics import Diagnostics
-from seqdesign.campaign.standing import standing_of
-from seqdesign.variables import Choice, Integer, Variable
+from seqdesign.space import Choice, Integer, Variable
 
 MOST_RUNS_LISTED = 2_000
 MOST_REASONS_LISTED = 50
@@ -38,7 +37,7 @@ def write_report(
         _templates()
         .get_template("report.html")
         .render(
-            standing=standing_of(campaign),
+            summary=campaign.summary(),
             chapters=[chapter_of(campaign, name, refits) for name in campaign.output_names or ("y",)],
             inputs={name: _range(variable) for name, variable in space.variables.items()},
             constrained=space.constraint is not None or space.lacks_constraint,
@@ -55,12 +54,14 @@ def write_report(
 
 def summary_html(campaign: Any) -> str:
     """A few lines for a notebook."""
-    standing = standing_of(campaign)
     try:
         inputs = {name: _range(variable) for name, variable in campaign.space.variables.items()}
     except ValueError:  # an empty folder
         inputs = {}
-    return _templates().get_template("summary.html").render(standing=standing, inputs=inputs, folder=campaign.directory)
+    template = _templates().get_template("summary.html")
+    return template.render(
+        summary=campaign.summary(), inputs=inputs, outputs=campaign.output_names, folder=campaign.directory
+    )
 
 
 @cache

@@ -14,6 +14,8 @@ from seqdesign.plots.panels import Panel, share_scale
 
 
 class Picture(NamedTuple):
+    """An image as a data address, and its caption."""
+
     address: str
     caption: str
 

@@ -14,20 +14,20 @@ from pathlib import Path
 from typing import Any
 
 from seqdesign.running.leash import INTERRUPTED, Leash
-from seqdesign.running.processes import Family, describe_exit, python_command, thread_limits
+from seqdesign.running.outcome import Outcome, timed_out
 from seqdesign.running.runner import Task
 from seqdesign.running.worker import send
-from seqdesign.simulators.outcome import Outcome, timed_out
-from seqdesign.storage.files import read_json, write_json
-from seqdesign.storage.lock import FileLock
+from seqdesign.system.files import read_json, write_json
+from seqdesign.system.lock import FileLock
+from seqdesign.system.processes import Family, describe_exit, python_command, thread_limits
 
 
 class _Crashed(Exception):
-    pass
+    """The child ended without a reply."""
 
 
 class _Pulled(Exception):
-    pass
+    """The campaign ended the run."""
 
 
 class Child:
@@ -84,8 +84,10 @@ class Child:
 
 @dataclass
 class FunctionWork:
+    """Runs a Python simulator in a child process, which is kept for the next run while it is healthy."""
+
     payload: bytes
-    """The pickled `Function`."""
+    """The simulator, as `pack` gives it."""
     spool: Path
     """Results wait here until they are in the journal, since the campaign may be deep in a fit, or dead."""
     timeout: float | None

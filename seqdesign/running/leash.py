@@ -6,7 +6,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from seqdesign.simulators.outcome import Outcome
+from seqdesign.running.outcome import Outcome
 
 INTERRUPTED = Outcome(error="The campaign was interrupted.", lost=True)
 

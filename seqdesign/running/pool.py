@@ -5,17 +5,17 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from seqdesign.exceptions import SimulatorError
 from seqdesign.running.leash import Leash
-from seqdesign.running.processes import GRACE
+from seqdesign.running.outcome import Outcome, describe_exception
 from seqdesign.running.repeats import is_repeat
 from seqdesign.running.runner import Task
 from seqdesign.running.signals import Interrupts
-from seqdesign.simulators.outcome import Outcome, describe_exception
+from seqdesign.system.processes import GRACE
 
 
 class Work(Protocol):
@@ -26,8 +26,28 @@ class Work(Protocol):
     def close(self) -> None: ...
 
 
+class Resources(NamedTuple):
+    """What one call of `run` allows its runs. The default is one at a time, here, for as long as it takes."""
+
+    workers: int = 1
+    timeout: float | None = None
+    executor: Any = None
+
+    @property
+    def threads(self) -> int | None:
+        """Each worker's share of this machine's cores, or None unless several workers share them."""
+        if self.workers == 1 or not isinstance(self.executor, ThreadPoolExecutor | ProcessPoolExecutor | None):
+            return None
+        import joblib  # it knows of affinity and of a container's quota
+
+        return max(1, joblib.cpu_count() // self.workers)
+
+
 class PoolRunner:
-    def __init__(self, work: Work, *, workers: int, executor: Any, scratch: Path) -> None:
+    """Hands each task to an executor: the user's, or else a pool of threads."""
+
+    def __init__(self, work: Work, resources: Resources, *, scratch: Path) -> None:
+        workers, executor, self.threads = resources.workers, resources.executor, resources.threads
         if executor is not None and not callable(getattr(executor, "submit", None)):
             hint = " Wrap a Dask cluster in distributed.Client(cluster)." if hasattr(executor, "scale") else ""
             raise TypeError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}.{hint}")

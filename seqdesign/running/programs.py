@@ -1,4 +1,4 @@
-"""See one run of a `Command` through, from whatever state its folder is in.
+"""See one run of a program through, from whatever state its folder is in.
 
 Doing this twice is safe, as when a campaign resumes or Dask repeats a lost worker's task: a finished program's
 result is collected, one that still runs is waited for, and only otherwise is the program started. The run's lock
@@ -12,15 +12,21 @@ import json
 import math
 import os
 import subprocess
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import psutil
 
 from seqdesign.running.leash import INTERRUPTED, Leash
-from seqdesign.running.processes import (
+from seqdesign.running.outcome import Outcome, timed_out
+from seqdesign.running.runner import Task
+from seqdesign.running.supervisor import ENDING, JOB, NOTES, PROCESSES, STDERR, STDOUT
+from seqdesign.system.files import patiently, read_json, write_json
+from seqdesign.system.lock import FileLock
+from seqdesign.system.processes import (
     Family,
     describe_exit,
     end,
@@ -31,13 +37,27 @@ from seqdesign.running.processes import (
     python_command,
     thread_limits,
 )
-from seqdesign.running.runner import Task
-from seqdesign.running.supervisor import ENDING, JOB, NOTES, PROCESSES
-from seqdesign.simulators.command import Command
-from seqdesign.simulators.outcome import Outcome, timed_out
-from seqdesign.simulators.readout import STDERR, STDOUT
-from seqdesign.storage.files import patiently, read_json, write_json
-from seqdesign.storage.lock import FileLock
+
+
+class Program(Protocol):
+    """What has to be known of a program to run it."""
+
+    def prepare(
+        self, folder: Path, run: int, inputs: Mapping[str, Any]
+    ) -> tuple[list[str], dict[str, str], str | None]:
+        """Fill the run's folder. Returns the arguments, the further environment, and the file for stdin.
+
+        Raises ValueError if a placeholder cannot be written at these inputs, which fails the run.
+        """
+
+    def output_files(self, run: int, inputs: Mapping[str, Any]) -> dict[str, str]:
+        """The file in the run's folder that holds each output."""
+
+    def accepts(self, exit_code: int) -> bool:
+        """Whether the program has ended well with this code."""
+
+    def read(self, name: str, file: Path) -> Any:
+        """One output. Raises ValueError, with the reason why the run has failed."""
 
 
 def run_folder(root: Path, run: int) -> Path:
@@ -55,9 +75,29 @@ def end_survivor(folder: Path) -> None:
         end_session(processes["supervisor"]["pid"])
 
 
+def ending_of(folder: Path, task: Task, inputs: dict[str, Any]) -> dict[str, Any] | None:
+    """How the program ended, if the folder is that of this very try at this run, and it has."""
+    job = read_json(folder / JOB) or {}
+    # An input may have been added since.
+    if job.get("attempt") != task.attempt or not job["inputs"].items() <= inputs.items():
+        return None
+    ending = read_json(folder / ENDING) or {}
+    return ending if "seconds" in ending else None
+
+
+def is_unwritten(folder: Path, file: str, *, staged: bool) -> bool:
+    """Whether a file is still as it was before the run. Only those that a rule named at the time have a stamp."""
+    stamps, now, job = read_json(folder / JOB)["outputs"], _stamp(folder / file), _stamp(folder / JOB)
+    if now is None or job is None:
+        return False
+    return stamps[file] == now if file in stamps else staged and now[0] <= job[0]
+
+
 @dataclass
 class ProgramWork:
-    command: Command
+    """Runs a program under a supervisor, in the run's folder under `root`."""
+
+    program: Program
     root: Path
     timeout: float | None
     threads: int | None
@@ -69,11 +109,11 @@ class ProgramWork:
         lock = FileLock(folder / NOTES / "lock")
         try:
             (folder / NOTES).mkdir(parents=True, exist_ok=True)
-            while not self._has_ended(folder, task, inputs):
+            while not ending_of(folder, task, inputs):
                 if leash.pulled():
                     end_survivor(folder)
                     return INTERRUPTED
-                if not _has_survivor(folder) and lock.acquire() and not self._has_ended(folder, task, inputs):
+                if not _has_survivor(folder) and lock.acquire() and not ending_of(folder, task, inputs):
                     return self._run(folder, task, inputs, lock, leash)
                 lock.release()
                 leash.sleep(0.1)
@@ -83,23 +123,16 @@ class ProgramWork:
         finally:
             lock.release()
 
-    def _has_ended(self, folder: Path, task: Task, inputs: dict[str, Any]) -> bool:
-        job = read_json(folder / JOB) or {}
-        # An input may have been added since.
-        if job.get("attempt") != task.attempt or not job["inputs"].items() <= inputs.items():
-            return False
-        return "seconds" in (read_json(folder / ENDING) or {})
-
     def _run(self, folder: Path, task: Task, inputs: dict[str, Any], lock: FileLock, leash: Leash) -> Outcome:
         _set_aside(folder)
         try:
-            command, env = self.command._prepare(folder, task.id, inputs)
+            command, env, stdin = self.program.prepare(folder, task.id, inputs)
         except ValueError as reason:  # the deck cannot be written for these inputs
             return Outcome(error=str(reason))
-        outputs = {name: _stamp(folder / name) for name in self.command._output_files(task.id, inputs).values()}
+        outputs = {name: _stamp(folder / name) for name in self.program.output_files(task.id, inputs).values()}
         timeout = None if self.timeout == math.inf else self.timeout
         job = {"version": 1, "attempt": task.attempt, "inputs": inputs, "command": command}
-        write_json(folder / JOB, job | {"stdin": self.command._stdin, "timeout": timeout, "outputs": outputs})
+        write_json(folder / JOB, job | {"stdin": stdin, "timeout": timeout, "outputs": outputs})
         _run_supervisor(folder, thread_limits(self.threads) | env, lock, leash)
         ending = read_json(folder / ENDING)
         if ending is None and leash.pulled():
@@ -116,16 +149,18 @@ class ProgramWork:
 
     def _collect(self, folder: Path, task: Task, inputs: dict[str, Any]) -> Outcome:
         job, ending = read_json(folder / JOB), read_json(folder / ENDING)
-        stale = [name for name, stamp in job["outputs"].items() if stamp and stamp == _stamp(folder / name)]
+        stale = [file for file in job["outputs"] if is_unwritten(folder, file, staged=False)]
         if ending.get("timed_out"):
             error = timed_out(job["timeout"])
-        elif all((ending["code"] - code) % 2**32 for code in self.command._ok_exit_codes):  # Windows has -1 unsigned
+        elif not self.program.accepts(ending["code"]):
             error = f"The program {describe_exit(ending['code'])}."
         elif stale:
             error = f"An output is missing: {stale[0]} was there before the run, and the program did not write it."
         else:
             try:
-                return Outcome(self.command._read(folder, task.id, inputs), seconds=ending["seconds"])
+                files = self.program.output_files(task.id, inputs)
+                values = {name: self.program.read(name, folder / file) for name, file in files.items()}
+                return Outcome(values, seconds=ending["seconds"])
             except ValueError as reason:
                 error = str(reason)
         last_words = _tail(folder / STDERR) or _tail(folder / STDOUT)

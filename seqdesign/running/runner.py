@@ -3,16 +3,23 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, Self
 
+from seqdesign.running.outcome import Outcome, call
 from seqdesign.running.signals import Interrupts
-from seqdesign.simulators.outcome import Outcome
 
 
 class Task(NamedTuple):
+    """One try at a run: its id, and how often it has been retried."""
+
     id: int
     attempt: int
 
 
 class Runner(Protocol):
+    """Starts tasks, and hands back their outcomes as they end."""
+
+    threads: int | None
+    """Each worker's share of this machine's cores, where several workers share them."""
+
     def __enter__(self) -> Self: ...
 
     def __exit__(self, *exception: Any) -> None:
@@ -27,7 +34,9 @@ class Runner(Protocol):
 class InlineRunner:
     """Runs each task in this process, when it is waited for."""
 
-    def __init__(self, simulate: Callable[[Task, dict[str, Any]], Outcome]) -> None:
+    threads: int | None = None
+
+    def __init__(self, simulate: Callable[[Task, dict[str, Any]], Any]) -> None:
         self._simulate = simulate
         self._queue: dict[Task, dict[str, Any]] = {}
         self._interrupts = Interrupts()
@@ -48,4 +57,4 @@ class InlineRunner:
             return {}
         task = next(iter(self._queue))
         with self._interrupts.ending_children():
-            return {task: self._simulate(task, self._queue.pop(task))}
+            return {task: call(lambda: self._simulate(task, self._queue.pop(task)))}

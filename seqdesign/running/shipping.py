@@ -1,18 +1,23 @@
 """Pack a Python simulator for another process."""
 
+import functools
 import sys
 import warnings
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
-from seqdesign.simulators.function import Function
+from seqdesign.arguments import call_at
 
 
-def pack(function: Function) -> bytes:
-    """Lambdas, closures and a notebook's functions go by value, as does a module that was loaded from a path."""
-    inner: Any = function.function
+def pack(function: Callable[..., Any], *, keywords: bool) -> bytes:
+    """The simulator, pickled as a function of a run's inputs.
+
+    Lambdas, closures and a notebook's functions go by value, as does a module that was loaded from a path.
+    """
+    inner: Any = function
     while hasattr(inner, "func"):  # functools.partial
         inner = inner.func
     module = sys.modules.get(getattr(inner, "__module__", None) or "")
@@ -21,7 +26,7 @@ def pack(function: Function) -> bytes:
     if by_value:
         cloudpickle.register_pickle_by_value(module)
     try:
-        payload = cloudpickle.dumps(function)
+        payload = cloudpickle.dumps(functools.partial(call_at, function, keywords=keywords))
     except Exception as error:
         raise TypeError(
             f"The simulator cannot be sent to a worker process ({error}). Create such objects inside the simulator, "

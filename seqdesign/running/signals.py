@@ -9,7 +9,7 @@ from typing import Any
 
 import psutil
 
-from seqdesign.running.processes import descendants, end
+from seqdesign.system.processes import descendants, end
 
 
 class Terminated(BaseException):
@@ -17,6 +17,8 @@ class Terminated(BaseException):
 
 
 class Interrupts:
+    """Makes SIGTERM stop a campaign as Ctrl-C does, for as long as a runner is open."""
+
     def __init__(self) -> None:
         self._previous: dict[int, Any] = {}
         self._bystanders: set[psutil.Process] | None = None

@@ -20,11 +20,11 @@ from typing import Any
 
 import psutil
 
-from seqdesign.running import windows
-from seqdesign.running.processes import adopt_orphans, end, identify
-from seqdesign.simulators.readout import STDERR, STDOUT
-from seqdesign.storage.files import read_json, sync_file, write_json
+from seqdesign.system import windows
+from seqdesign.system.files import read_json, sync_file, write_json
+from seqdesign.system.processes import adopt_orphans, end, identify
 
+STDOUT, STDERR = "stdout.txt", "stderr.txt"
 NOTES = ".seqdesign"
 JOB, PROCESSES, ENDING = f"{NOTES}/job.json", f"{NOTES}/processes.json", f"{NOTES}/ending.json"
 

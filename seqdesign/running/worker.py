@@ -8,8 +8,8 @@ import select
 import sys
 from typing import IO, Any
 
-from seqdesign.running.processes import adopt_orphans, end_session
-from seqdesign.simulators.outcome import describe_exception
+from seqdesign.running.outcome import call, describe_exception
+from seqdesign.system.processes import adopt_orphans, end_session
 
 
 def send(pipe: IO[bytes], message: Any) -> None:
@@ -36,7 +36,7 @@ def main() -> None:
             return
         send(replies, None)
         while (inputs := pickle.load(requests)) is not None:
-            outcome = function.run(inputs)
+            outcome = call(lambda: function(inputs))
             with contextlib.suppress(OSError, ValueError, AttributeError):
                 sys.stdout.flush()
             send(replies, outcome)

@@ -1,1 +1,1 @@
-"""What can stand behind a campaign: a Python function, a program, or a table of runs."""
+"""What makes a run: a Python function, a program or a table. A campaign knows each only as a `Simulator`."""

@@ -1,40 +1,51 @@
 """A Python callable as a simulator."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
-from seqdesign.simulators.outcome import Outcome, call
+from seqdesign.arguments import call_at
+from seqdesign.journal.journal import Journal
+from seqdesign.running.functions import FunctionWork
+from seqdesign.running.pool import PoolRunner, Resources
+from seqdesign.running.runner import InlineRunner, Runner
+from seqdesign.running.shipping import pack
+from seqdesign.simulators.simulator import Simulator
+from seqdesign.space import Space
 
 
-class Function(NamedTuple):
-    """A callable with its way of taking inputs. It travels to workers without the space, which is slow to import."""
+class Function(Simulator):
+    """Runs in this process if it can, and in workers where there are several, a time-out or an executor."""
 
-    function: Callable[..., Any]
-    keywords: bool
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
-    def apply(self, inputs: Mapping[str, Any]) -> Any:
-        if self.keywords:
-            return self.function(**inputs)
-        import numpy as np
-
-        values = list(inputs.values())
-        return self.function(np.array(values, dtype=float if all(type(v) in (int, float) for v in values) else object))
-
-    def run(self, inputs: Mapping[str, Any]) -> Outcome:
-        return call(lambda: self.apply(inputs))
-
-    def check(self, names: Sequence[str]) -> None:
-        """Refuse a function that cannot take these inputs, before it fails a run."""
+    def check(self, space: Space) -> None:
         try:
-            signature = inspect.signature(self.function, follow_wrapped=False)
+            signature = inspect.signature(self._function, follow_wrapped=False)
         except (TypeError, ValueError):
             return
         try:
-            signature.bind(**dict.fromkeys(names)) if self.keywords else signature.bind(None)
+            signature.bind(**dict.fromkeys(space.names)) if space.named else signature.bind(None)
         except TypeError as error:
-            gets = f"the keyword arguments {', '.join(names)}" if self.keywords else "one array"
+            gets = f"the keyword arguments {', '.join(space.names)}" if space.named else "one array"
             raise TypeError(
                 f"The simulator takes {signature}, but would be called with {gets}: {error}. "
                 "A dict of inputs gives it keyword arguments, and a list of bounds gives it one array."
             ) from None
+
+    def runner(self, space: Space, journal: Journal, resources: Resources) -> Runner:
+        if resources == Resources():
+            return InlineRunner(lambda task, inputs: call_at(self._function, inputs, keywords=space.named))
+        payload, spool = pack(self._function, keywords=space.named), journal.workspace().spool
+        work = FunctionWork(payload, spool, resources.timeout, resources.threads, remote=resources.executor is not None)
+        return PoolRunner(work, resources, scratch=spool)
+
+
+def as_simulator(given: Any) -> Simulator | None:
+    """The user's simulator, with a plain callable made into one."""
+    if given is None or isinstance(given, Simulator):
+        return given
+    if not callable(given):
+        raise TypeError(f"A simulator is a function, a Command, a Table or None, not {given!r}.")
+    return Function(given)

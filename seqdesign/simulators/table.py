@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 
 from emulators.arrays import Rows
-from seqdesign.outputs import by_label, default_names, output_columns
+from seqdesign.arguments import by_label
+from seqdesign.journal.journal import Journal
+from seqdesign.outputs.columns import default_names, output_columns
+from seqdesign.running.pool import Resources
+from seqdesign.running.runner import InlineRunner, Runner, Task
+from seqdesign.simulators.simulator import Simulator
 from seqdesign.space import Choice, Real, Space
 
 __all__ = ["Table"]
 
 
-class Table:
+class Table(Simulator):
     """Looks each run up instead of making it. Its rows are the campaign's candidates.
 
         table = Table("engine.csv", inputs=["mach", "altitude", "throttle"], outputs="thrust")
@@ -96,6 +101,32 @@ class Table:
             x = [point[name] for name in self.space.names]
         outputs = self._look_up(list(x))
         return outputs if len(outputs) > 1 else outputs[self.output_names[0]]
+
+    def check(self, space: Space) -> None:
+        self._column_names(space)
+
+    def candidates(self, space: Space) -> Rows:
+        names = self._column_names(space)
+        return self.X[:, [names.index(name) for name in space.names]]
+
+    def runner(self, space: Space, journal: Journal, resources: Resources) -> Runner:
+        names = self._column_names(space)
+
+        def look_up(task: Task, inputs: dict[str, Any]) -> dict[str, float]:
+            state = journal.refresh()
+            replicate = sum(run.inputs == inputs and run.status != "cancelled" for run in state.runs[: task.id])
+            outputs = self._look_up([inputs[name] for name in names], replicate)
+            return {name: outputs[name] for name in state.outputs}
+
+        return InlineRunner(look_up)
+
+    def _column_names(self, space: Space) -> Sequence[str]:
+        """The campaign's name for each of the table's inputs."""
+        if set(self.space.names) == set(space.names):
+            return self.space.names
+        if len(self.space.names) == len(space.names) and not (self.space.named and space.named):
+            return space.names
+        raise ValueError(f"The table's inputs are {', '.join(self.space.names)}, not {', '.join(space.names)}.")
 
     def _look_up(self, point: Sequence[Any], replicate: int = 0) -> dict[str, float]:
         rows = self._rows.get(tuple(point))

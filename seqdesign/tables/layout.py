@@ -21,6 +21,8 @@ _SUMMARY = re.compile(r"((grand |sub)?totals?|sum(me)?|gesamt|mean|average|avg|m
 
 
 class Row(NamedTuple):
+    """The cells of one line of a file, and whether it stands behind a comment mark."""
+
     line: int
     cells: list[Cell]
     comment: bool = False

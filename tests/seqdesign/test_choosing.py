@@ -41,13 +41,13 @@ def test_a_constraint_that_leaves_a_five_hundredth_of_the_space_is_met():
     space = Space([(0, 1)] * 2, constraint=lambda x: abs(x[0] - x[1]) < 1e-3)
     chooser = Chooser(space, "spacefill")
     design = chooser.initial(6, rng=rng())
-    rows = np.vstack([design, chooser.choose([], 2, done=design, rng=rng())])
+    rows = np.vstack([design, chooser.choose({}, 2, done=design, rng=rng())])
     assert len(rows) == 8 and space.feasible(rows).all() and pdist(rows).min() > 0.03
 
 
 def test_a_large_finite_space_is_used_up_to_its_last_point():
     space = Space([Integer(0, 69), Integer(0, 69)], constraint=lambda x: x[0] * x[1] == 36)
-    rows = Chooser(space, "random").choose([], 12, done=[], rng=rng())
+    rows = Chooser(space, "random").choose({}, 12, done=[], rng=rng())
     assert sorted(rows[:, 0]) == [1, 2, 3, 4, 6, 9, 12, 18, 36]
 
 
@@ -67,9 +67,9 @@ def test_a_users_score_sees_their_units_and_its_highest_wins():
         assert emulator is model
         return 1e6 - np.sum(((candidates - target) / [100, 11e6]) ** 2, axis=1)
 
-    (pick,) = Chooser(space, closeness, candidates=pool).choose([model], 1, done=done, rng=rng())
+    (pick,) = Chooser(space, closeness, candidates=pool).choose({"y": model}, 1, done=done, rng=rng())
     assert pick.tolist() == pool[np.argmax(closeness(model, pool))].tolist()
-    picks = [Chooser(space, closeness).choose([model], 1, done=done, rng=rng(seed)) for seed in range(5)]
+    picks = [Chooser(space, closeness).choose({"y": model}, 1, done=done, rng=rng(seed)) for seed in range(5)]
     # The nearest of a thousand points would be 0.016 away on average.
     assert cdist(space.encode(np.vstack(picks)), space.encode(target[None])).mean() < 0.005
 
@@ -80,14 +80,14 @@ def test_a_users_score_sees_their_units_and_its_highest_wins():
 )
 def test_a_bad_score_is_named(score, message):
     with pytest.raises(ValueError, match=message):
-        Chooser(SQUARE, score).choose([fit(X, smooth(X))], 1, done=X, rng=rng())
+        Chooser(SQUARE, score).choose({"y": fit(X, smooth(X))}, 1, done=X, rng=rng())
 
 
 @pytest.mark.parametrize(
     "options", [{"reference": 0.3 * POOL[:50]}, {"weights": lambda rows: np.all(rows < 0.3, axis=1)}]
 )
 def test_alc_runs_where_accuracy_is_asked_for(options):
-    picks = Chooser(SQUARE, strategies.ALC(**options)).choose([fit(X, smooth(X))], 3, done=X, rng=rng())
+    picks = Chooser(SQUARE, strategies.ALC(**options)).choose({"y": fit(X, smooth(X))}, 3, done=X, rng=rng())
     assert picks.max() < 0.4
 
 
@@ -104,7 +104,7 @@ def test_every_output_steers_whatever_its_units():
 
     chooser, done = Chooser([(0, 1)], "vigf"), np.linspace(0, 1, 9)[:, None]
     for step in range(12):
-        models = [fit(done, y) for y in outputs(done)]
+        models = {f"y{k}": fit(done, y) for k, y in enumerate(outputs(done))}
         done = np.vstack([done, chooser.choose(models, 1, done=done, rng=rng(step))])
     assert min(np.sum(np.abs(done[9:] - step) < 0.1) for step in (0.2, 0.8)) >= 3
 
@@ -124,7 +124,9 @@ def explore(fails, inputs, steps):
     rows = chooser.initial(10 * inputs, rng=rng())
     for step in range(steps):
         done, failed = rows[~fails(rows)], rows[fails(rows)]
-        rows = np.vstack([rows, chooser.choose([fit(done, smooth(done))], 2, done=done, failed=failed, rng=rng(step))])
+        rows = np.vstack(
+            [rows, chooser.choose({"y": fit(done, smooth(done))}, 2, done=done, failed=failed, rng=rng(step))]
+        )
     return rows[10 * inputs :]
 
 
@@ -152,7 +154,7 @@ def test_a_noisy_campaign_both_replicates_and_explores_and_does_not_chase_noise(
     y = simulate(done)
     for step in range(8):
         model = emulators.create("stochastic", bounds=[(0, 1)], noisy=True).fit(done, y)
-        picks = chooser.choose([model], 5, done=done, rng=rng(step))
+        picks = chooser.choose({"y": model}, 5, done=done, rng=rng(step))
         done, y = np.vstack([done, picks]), np.concatenate([y, simulate(picks)])
     assert 8 < len(np.unique(done)) < 8 + 40
     # Runs in proportion to the noise's sd, which minimises the error, would put 81% there.

@@ -48,7 +48,8 @@ def test_failed_runs_become_done_only_if_their_program_ended_well(wing):
     mended = wing({"drag": CD}, script)
     assert [run.status for run in mended.runs] == ["done"] * 3 + ["failed"]
     assert (mended.runs[0].error, mended.reread()) == (None, [])
-    (late,) = wing({"drag": CD}, script, ok_exit_codes=[0, 1]).reread()
+    with pytest.warns(UserWarning, match="Use reread"):
+        (late,) = wing({"drag": CD}, script, ok_exit_codes=[0, 1]).reread()
     assert (late.id, late.outputs) == (3, {"drag": 0.875})
 
 
@@ -175,3 +176,12 @@ def test_a_first_version_folder_predicts_from_its_checkpoints_and_resumes(tmp_pa
     assert stored.history["drag_rmse_estimate"].tolist() == expected["drag_rmse_estimate"]
     resumed = make(tmp_path, forces, stored.space, outputs=["lift", "drag", "moment"]).run(9, progress=False)
     assert resumed.y[:, 2].tolist() == (-resumed.X[:, 0]).tolist() and len(resumed.y) == 9
+
+
+def test_a_second_version_journal_with_every_kind_of_change_still_opens(tmp_path):
+    shutil.copytree(SAMPLES / "campaign-2", tmp_path, dirs_exist_ok=True)
+    stored = sd.Campaign.open(tmp_path)
+    assert (stored.space.names, stored.output_names) == (("x", "z"), ("drag", "lift"))
+    assert stored.X[:3].tolist() == [[0.125, 2], [0.5, 2], [0.875, 2]]
+    assert stored.y.tolist() == [[x, z] for x, z in stored.X] and len(stored.y) == 5
+    assert stored.predict(stored.X) == pytest.approx(stored.y, abs=1e-3)

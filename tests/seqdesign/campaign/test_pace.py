@@ -1,7 +1,7 @@
 import pytest
 
 import seqdesign as sd
-from seqdesign.campaign.pace import Pace
+from seqdesign.campaign.planning import Pace
 
 
 @pytest.mark.parametrize(

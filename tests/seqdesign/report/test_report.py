@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import seqdesign as sd
-from seqdesign.analysis.subject import subject_of
-from seqdesign.campaign.standing import history_of
+from seqdesign.analysis.subject import history_of, subject_of
 from seqdesign.report.verdict import judge
 
 NAME = "<img src=x onerror=document.title='run'>"

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import seqdesign as sd
-from seqdesign.running.processes import python_command
+from seqdesign.system.processes import python_command
 
 # A child, and a grandchild whose parent is gone.
 FAMILY = """

@@ -6,8 +6,8 @@ import pytest
 
 import seqdesign as sd
 from seqdesign.campaign_file.plan import _words
-from seqdesign.running import windows
-from seqdesign.running.processes import describe_exit
+from seqdesign.system import windows
+from seqdesign.system.processes import describe_exit
 
 on_windows = pytest.mark.skipif(sys.platform != "win32", reason="needs Windows, or Wine")
 

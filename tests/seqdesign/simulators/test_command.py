@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seqdesign as sd
-from seqdesign.simulators import readout
-from seqdesign.simulators.readout import Readout, parse_number
-from seqdesign.simulators.templates import Template, fill
+from seqdesign.simulators.command import readout
+from seqdesign.simulators.command.readout import Readout, parse_number
+from seqdesign.simulators.command.templates import Template, fill
 
 
 def run_at(points, command, directory, space=None):

@@ -14,8 +14,8 @@ import seqdesign as sd
 from seqdesign.campaign_file.building import build_campaign
 from seqdesign.campaign_file.plan import read_plan
 from seqdesign.comparison.store import fingerprint
-from seqdesign.rounding import Grid
-from seqdesign.simulators.templates import fill
+from seqdesign.simulators.command.templates import fill
+from seqdesign.space.rounding import Grid
 
 VALUES = {"gap": 1.23456789, "r": 0.25, "n": 3, "side": "top", "a:b": 7, "wall T": 300.0, "id": 12}
 

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from seqdesign.simulators import json_values as module
-from seqdesign.simulators.readout import Readout
+from seqdesign.simulators.command import json_values as module
+from seqdesign.simulators.command.readout import Readout
 
 VALUES = st.recursive(
     st.floats(allow_nan=False) | st.text(max_size=40) | st.booleans(),

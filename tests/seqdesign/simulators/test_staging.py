@@ -4,8 +4,8 @@ import warnings
 import pytest
 
 import seqdesign as sd
-from seqdesign.simulators import fingerprint
-from seqdesign.simulators.outcome import without_paths
+from seqdesign.running.outcome import without_paths
+from seqdesign.simulators.command import fingerprint
 
 
 @pytest.fixture

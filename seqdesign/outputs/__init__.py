@@ -1,0 +1,22 @@
+"""What a run returns. Each kind of output is one file, named in `_KINDS` so that a stored campaign finds it again."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from seqdesign.outputs.output import Output, check_values
+
+__all__ = ["Output", "check_values", "outputs_of"]
+
+_KINDS: dict[str, type[Output]] = {kind.kind: kind for kind in [Output]}
+
+
+def outputs_of(setup: Mapping[str, Any] | None, names: Iterable[str]) -> dict[str, Output]:
+    """These outputs as a set-up's record describes them. One that it says nothing of is a plain number."""
+    described = (setup or {}).get("outputs", {})
+    return {name: _from_json(**described[name]) if name in described else Output() for name in names}
+
+
+def _from_json(kind: str, **options: Any) -> Output:
+    if kind not in _KINDS:
+        raise ValueError(f"This campaign has an output of the kind {kind!r}, which this seqdesign lacks. Upgrade it.")
+    return _KINDS[kind](**options)
