@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from emulators.models.universal import UniversalKriging
     from emulators.models.warped import WarpedGP
     from emulators.threads import limit_threads
+    from emulators.transforms import LimitWarning
 
 _HOMES = {
     "models.additive": ("AGLGP", "FSA", "LocalGP", "PIC", "ReducedRankGP"),
@@ -43,6 +44,7 @@ _HOMES = {
     "models.stationary": ("StationaryGP",),
     "models.stochastic": ("StochasticKriging",),
     "threads": ("limit_threads",),
+    "transforms": ("LimitWarning",),
     "models.treed": ("TreedGP",),
     "models.universal": ("UniversalKriging",),
     "models.warped": ("WarpedGP",),
@@ -60,6 +62,7 @@ __all__ = [
     "Input",
     "LatentGP",
     "LimitKriging",
+    "LimitWarning",
     "LocalGP",
     "ReducedRankGP",
     "StationaryGP",

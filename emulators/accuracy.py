@@ -35,4 +35,4 @@ def estimate_rmse(posterior: Posterior, points: Matrix, forecasts: Matrix) -> fl
     errors, sds = forecasts[-20:].T
     ratios = np.minimum(np.abs(errors) / np.maximum(sds, 1e-15), 5.0) / np.sqrt(2 / np.pi)  # honest ones average 1
     correction = (ratios.sum() + 1) / (len(ratios) + 1)
-    return float(expected * np.sqrt(expected / typical) * correction**0.75)
+    return float(expected * (expected / typical) ** 0.25 * correction**0.75)

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from emulators.arrays import FitState, Matrix, Rows, Vector
 from emulators.files import replacing
 from emulators.inputs import Input, Scaling
+from emulators.transforms import Transform
 
-FORMAT, VERSION = "seqdesign-emulator", 1
+FORMAT, VERSION = "seqdesign-emulator", 2
 
 # `write` does not compress, so its files pass at any size. These limits are for files that something else has made.
 _MOST_UNPACKED = 2**27  # bytes beyond the file's own size
@@ -38,6 +39,7 @@ class Snapshot(NamedTuple):
     forecasts: Matrix  # the error and the predicted sd of each run that `update` took in
     entropy: int  # with the number of runs, it seeds each fit and update
     state: FitState
+    transform: Transform
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,7 +86,12 @@ def write(path: Path, model: str, options: dict[str, Any], fit: Snapshot) -> Non
     for j, item in enumerate(fit.inputs):
         if item.choices:
             X[:, j] = [item.choices.index(value) for value in X[:, j]]
-    arrays: dict[str, Any] = {"X": X.astype(float), "y": fit.y, "forecasts": fit.forecasts}
+    arrays: dict[str, Any] = {
+        "X": X.astype(float),
+        "y": fit.y,
+        "forecasts": fit.forecasts,
+        "transform": np.array(fit.transform),
+    }
     if fit.variances is not None:
         arrays["noise_variance"] = fit.variances
     arrays |= {f"state.{key}": value for key, value in fit.state.items()}
@@ -182,7 +189,12 @@ def _snapshot(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Snapsh
             _require(np.isin(X[:, j], range(len(item.choices))).all(), "a run has a choice that its input lacks")
             rows[:, j] = [item.choices[int(index)] for index in X[:, j]]
     state = {key.removeprefix("state."): value for key, value in arrays.items() if key.startswith("state.")}
-    return Snapshot(inputs, output, rows, y, variances, forecasts, entropy, state)
+    transform = Transform(*arrays["transform"].tolist()) if header["version"] > 1 else Transform()
+    low, high, start, end, floor, ceiling = transform
+    _require(
+        low <= start < end <= high and low < y.min() and y.max() < high and floor < ceiling, "its scale is not whole"
+    )
+    return Snapshot(inputs, output, rows, y, variances, forecasts, entropy, state, transform)
 
 
 def _to_json(value: Any) -> Any:

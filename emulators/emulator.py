@@ -16,9 +16,12 @@ from emulators.estimator import Estimator, not_fitted
 from emulators.inputs import Input, Scaling, as_numbers, describe
 from emulators.kriging.flat import Flat
 from emulators.kriging.mixture import Mixture
+from emulators.kriging.transformed import Link, TransformedMixture
 from emulators.options import check_count, check_number
+from emulators.scales import next_scale
 from emulators.threads import serial_blas
 from emulators.training import TrainingData, collapse, output_scaling
+from emulators.transforms import Limits, Transform, check_scale, warn_of_runs_outside
 
 Bounds: TypeAlias = Sequence[Input] | ArrayLike | None
 
@@ -29,9 +32,11 @@ class Emulator(Estimator):
     bounds: one (low, high) or `Input` for each input; by default the range of the runs.
     noisy:  whether runs at the same inputs may differ.
     seed:   fixes every random choice of `fit` and `update`; None draws a new one at each `fit`.
+    transform: the scale that the output is modelled on: "log", "logit", "auto" to find one, or None for its own.
+    limits: (low, high), which no prediction, interval or draw leaves. Either may be None.
 
     A model subclasses this with keyword-only options, which `__init__` stores unchanged, and writes `_fit`, `_update`
-    and `_posterior`. They see only `TrainingData`, and change nothing: saving, scaling and checking are done here.
+    and `_posterior`. They see only `TrainingData`, and change nothing: checks, scales and saving are done here.
     """
 
     name: ClassVar[str] = ""
@@ -47,10 +52,12 @@ class Emulator(Estimator):
     y_: Vector
     scaling_: Scaling
     output_name_: str
-    output_mean_: float
+    output_mean_: float  # an output is this, plus `output_scale_` times a value of `posterior_`
     output_scale_: float
+    _link: Link  # from the model's values to outputs
     _variances: Vector | None  # of each run, where the user gave them
-    _runs: TrainingData
+    _runs: TrainingData  # as the model sees them
+    _untransformed: TrainingData
     _site_of_run: Indices
     _entropy: int  # with the number of runs, it seeds each fit and update
     _forecasts: Matrix  # the error and the predicted sd of each run that `update` took in
@@ -58,8 +65,16 @@ class Emulator(Estimator):
     _built: Mixture | None
     _file: Path | None = None  # where the state was read from, if it was
 
-    def __init__(self, *, bounds: Bounds = None, noisy: bool | None = False, seed: int | None = 0) -> None:
-        self.bounds, self.noisy, self.seed = bounds, noisy, seed
+    def __init__(
+        self,
+        *,
+        bounds: Bounds = None,
+        noisy: bool | None = False,
+        seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
+    ) -> None:
+        self.bounds, self.noisy, self.seed, self.transform, self.limits = bounds, noisy, seed, transform, limits
 
     # What a model writes
 
@@ -78,6 +93,7 @@ class Emulator(Estimator):
             check_count("seed", self.seed, 0)
         if self.noisy not in (True, False, None):
             raise ValueError(f"noisy is {self.noisy!r}. Pass True for a stochastic simulator, or False.")
+        check_scale(self.transform, self.limits)
 
     def least_runs(self, width: int) -> int:
         """The fewest distinct runs that the model can fit, with this many inputs."""
@@ -94,7 +110,8 @@ class Emulator(Estimator):
         draft.output_name_ = name or (label if isinstance(label, str) else "y")
         draft._entropy = int(np.random.default_rng().integers(2**63) if self.seed is None else self.seed)
         draft._forecasts = np.empty((0, 2))
-        draft._take(*draft._checked(X, y, noise_variance))
+        X, y, variances = draft._checked(X, y, noise_variance)
+        draft._take(X, y, variances, draft._scale_for(X, y, Transform(), 0))
         return self._adopt(draft, {}, 0)
 
     def update(self, X: Any, y: Any, *, noise_variance: ArrayLike | None = None) -> Self:
@@ -117,9 +134,20 @@ class Emulator(Estimator):
         if self.bounds is None and self._outgrown(X):
             spanning = zip(self.scaling_.names, X.min(axis=0), X.max(axis=0), strict=True)
             draft.scaling_, state = Scaling([Input(*item) for item in spanning]), {}
-        draft._take(X, y, None if variances is None or self._variances is None else np.r_[self._variances, variances])
-        same_kind = draft._runs.noisy == self._runs.noisy
+        variances = None if variances is None or self._variances is None else np.r_[self._variances, variances]
+        draft._take(X, y, variances, draft._scale_for(X, y, self._link.transform, len(self.y_)))
+        same_kind = draft._runs.noisy == self._runs.noisy and self._link.transform.is_like(draft._link.transform, y)
         return self._adopt(draft, state if same_kind else {}, len(self._runs.sites))
+
+    def _scale_for(self, X: Rows, y: Vector, last: Transform, known: int) -> Transform:
+        """The transform for these runs, from the `last` one, which was for the first `known` of them."""
+        if len(y) == 0:
+            raise ValueError(f"There are no runs to fit. At least {self.least_runs(self.scaling_.width)} are needed.")
+        limited = check_scale(self.transform, self.limits)
+        warn_of_runs_outside(self.output_name_, self.transform, limited, y, known)
+        last = last._replace(floor=limited.floor, ceiling=limited.ceiling)
+        with serial_blas:
+            return next_scale(self.transform, last, self.scaling_.encode(X), y, known, self._entropy)
 
     def _checked(self, X: Any, y: Any, noise_variance: ArrayLike | None) -> tuple[Rows, Vector, Vector | None]:
         count = len(self.scaling_.encode(X))
@@ -148,12 +176,22 @@ class Emulator(Estimator):
         reach = np.array([item.high - item.low for item in self.inputs_])
         return bool((np.ptp(X, axis=0) > 2 * reach).any())
 
-    def _take(self, X: Rows, y: Vector, variances: Vector | None) -> None:
-        if len(y) == 0:
-            raise ValueError(f"There are no runs to fit. At least {self.least_runs(self.scaling_.width)} are needed.")
+    def _take(self, X: Rows, y: Vector, variances: Vector | None, transform: Transform) -> None:
         self.X_, self.y_, self._variances = X, y, variances
         self.output_mean_, self.output_scale_ = output_scaling(y)
-        self._runs, self._site_of_run = collapse(self.scaling_.encode(X), y, self.noisy, variances)
+        points = self.scaling_.encode(X)
+        runs, self._site_of_run = collapse(points, y, self.noisy, variances)
+        self._runs = self._untransformed = runs
+        self._link = Link(transform, self.output_mean_, self.output_scale_)
+        if transform.bends:
+            if not runs.noisy:  # repeats that agree to rounding need not do so on another scale
+                y = y[np.unique(self._site_of_run, return_index=True)[1]][self._site_of_run]
+            z, variances = transform.forward(y), None if variances is None else variances * transform.slope(y) ** 2
+            self._runs, self._link = collapse(points, z, runs.noisy, variances)[0], Link(transform, *output_scaling(z))
+        if transform != Transform():
+            # Without a centre to add back, a small output keeps its digits.
+            means = np.bincount(self._site_of_run, y) / np.bincount(self._site_of_run)
+            self.output_mean_, self._untransformed = 0.0, runs._replace(outputs=means / self.output_scale_)
         self._built = self._file = None
 
     def _draft(self) -> Self:
@@ -189,6 +227,7 @@ class Emulator(Estimator):
             )
 
     def _build(self) -> Mixture:
+        """The posterior on the model's own scale."""
         if self._built is None:
             state, runs = self._state, self._runs
             try:
@@ -219,13 +258,22 @@ class Emulator(Estimator):
         return self.scaling_.encode(X)
 
     def _in_units(self, standard: Matrix) -> Matrix:
-        return self.output_mean_ + self.output_scale_ * standard
+        return self._link.transform.clip(self.output_mean_ + self.output_scale_ * standard)
 
     @property
     def posterior_(self) -> Mixture:
-        """What strategies see: a `Posterior` on the unit cube, with standardised outputs."""
+        """What strategies see: a `Posterior` on the unit cube, with outputs in units of their sd."""
         self._require_fit()
-        return self._build()
+        if self._link.transform == Transform():
+            return self._build()
+        link = self._link._replace(unit=self.output_scale_)
+        return TransformedMixture(self._build(), link, self._untransformed, self.noisy_)
+
+    @property
+    def scale_(self) -> str:
+        """The scale that the output is modelled on, as a formula such as "log(drag)"."""
+        self._require_fit()
+        return self._link.transform.describe(self.output_name_)
 
     @property
     def inputs_(self) -> tuple[Input, ...]:
@@ -302,13 +350,13 @@ class Emulator(Estimator):
     def snapshot(self) -> Snapshot:
         """The runs and the fit, for `restore`. Both are internal: users have `save` and `load`."""
         self._require_fit()
-        fit = self._variances, self._forecasts, self._entropy, self._state
+        fit = self._variances, self._forecasts, self._entropy, self._state, self._link.transform
         return Snapshot(self.inputs_, self.output_name_, self.X_, self.y_, *fit)
 
     def restore(self, fit: Snapshot, file: Path | None = None) -> Self:
         """Take on a fit that a model with these options made. file: where it was read, for messages."""
         self.scaling_, self.output_name_, self._entropy = Scaling(fit.inputs), fit.output, fit.entropy
-        self._take(fit.X, fit.y, fit.variances)
+        self._take(fit.X, fit.y, fit.variances, fit.transform)
         self._check_size()
         if not (fit.state or self._runs.constant):
             raise ValueError("The outputs differ, but the fit has no parameters. Fit the model again.")
@@ -332,4 +380,5 @@ class Emulator(Estimator):
         if not self.__sklearn_is_fitted__():
             return {"runs": "not fitted"}
         facts = {"output": self.output_name_, "inputs": ", ".join(self.scaling_.names), "runs": str(len(self.y_))}
+        facts |= {"scale": self.scale_} if self._link.transform.bends else {}
         return facts | {"estimated RMSE": f"{self.rmse_estimate():.3g}"}

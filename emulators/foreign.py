@@ -13,6 +13,7 @@ from emulators.catalogue import create
 from emulators.emulator import Bounds, Emulator
 from emulators.kriging.mixture import Mixture
 from emulators.training import TrainingData
+from emulators.transforms import Limits
 
 
 def wrap(model: Any) -> Emulator:
@@ -35,8 +36,17 @@ class Foreign(Emulator):
     name = "foreign"
     _most_sites = None
 
-    def __init__(self, *, model: Any, bounds: Bounds = None, noisy: bool = False, seed: int | None = 0) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+    def __init__(
+        self,
+        *,
+        model: Any,
+        bounds: Bounds = None,
+        noisy: bool = False,
+        seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
+    ) -> None:
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.model = model
         taken = inspect.signature(model.predict).parameters
         passes_on = any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values())

@@ -19,6 +19,7 @@ from emulators.kriging.trends import Trend, constant, estimable
 from emulators.models.universal import TrendedKriging
 from emulators.options import check_count
 from emulators.training import TrainingData
+from emulators.transforms import Limits
 
 _PATIENCE = 3  # terms in a row that may fail to help before the search ends
 
@@ -96,8 +97,18 @@ class BlindKriging(TrendedKriging):
         bounds: Bounds = None,
         noisy: bool = False,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(correlation=correlation, starts=starts, bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(
+            correlation=correlation,
+            starts=starts,
+            bounds=bounds,
+            noisy=noisy,
+            seed=seed,
+            transform=transform,
+            limits=limits,
+        )
         self.max_terms = max_terms
 
     def _check_options(self) -> None:

@@ -22,6 +22,7 @@ from emulators.kriging.mixture import Mixture
 from emulators.kriging.trends import constant, data_rows
 from emulators.models.stationary import StationaryGP
 from emulators.training import TrainingData
+from emulators.transforms import Limits
 
 _LARGEST_SWING = 3.0  # the predictor's own sd, over the process's, at which it starts to give way
 
@@ -108,8 +109,18 @@ class LimitKriging(StationaryGP):
         bounds: Bounds = None,
         noisy: bool = False,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(correlation=correlation, starts=starts, bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(
+            correlation=correlation,
+            starts=starts,
+            bounds=bounds,
+            noisy=noisy,
+            seed=seed,
+            transform=transform,
+            limits=limits,
+        )
 
     def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         return Mixture([Limit(self._family(), Lengths.of(state), runs)], runs)

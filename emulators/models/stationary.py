@@ -22,6 +22,7 @@ from emulators.kriging.mixture import Mixture
 from emulators.kriging.trends import Trend, TrendOption, resolve_trend, runs_for_trend
 from emulators.options import check_count, check_number
 from emulators.training import TrainingData
+from emulators.transforms import Limits
 
 
 class StationaryGP(Emulator):
@@ -46,8 +47,10 @@ class StationaryGP(Emulator):
         bounds: Bounds = None,
         noisy: bool = False,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.correlation, self.power, self.trend, self.starts = correlation, power, trend, starts
 
     def _check_options(self) -> None:

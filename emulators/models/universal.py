@@ -19,6 +19,7 @@ from emulators.kriging.conditional import Kriging
 from emulators.kriging.linalg import row_dots
 from emulators.kriging.trends import TrendOption
 from emulators.models.stationary import StationaryGP
+from emulators.transforms import Limits
 
 
 class TrendedKriging(StationaryGP):
@@ -27,8 +28,8 @@ class TrendedKriging(StationaryGP):
     def predict_trend(self, X: Any) -> Vector:
         """The fitted trend alone, at the rows of X."""
         self._fitted()
-        process = cast(Kriging, self.posterior_.components[0])
-        return self._in_units(row_dots(np.ascontiguousarray(process.trend(self._encode(X))), process.coefficients))
+        process = cast(Kriging, self._build().components[0])
+        return self._link(row_dots(np.ascontiguousarray(process.trend(self._encode(X))), process.coefficients))
 
 
 class UniversalKriging(TrendedKriging):
@@ -52,5 +53,16 @@ class UniversalKriging(TrendedKriging):
         bounds: Bounds = None,
         noisy: bool = False,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(trend=trend, correlation=correlation, starts=starts, bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(
+            trend=trend,
+            correlation=correlation,
+            starts=starts,
+            bounds=bounds,
+            noisy=noisy,
+            seed=seed,
+            transform=transform,
+            limits=limits,
+        )

@@ -15,6 +15,7 @@ from emulators.models.additive.covariance import Form
 from emulators.models.additive.regions import Regions
 from emulators.options import check_number
 from emulators.threads import serial_blas
+from emulators.transforms import Limits
 
 _TAPERED_NEIGHBOURS = 250
 
@@ -78,17 +79,20 @@ class AGLGP(_Global, _Local):
         bounds: Bounds = None,
         noisy: bool | None = None,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.regions, self.inducing, self.correlation = regions, inducing, correlation
         self.local_lengths = local_lengths
 
     def parts(self, X: Any) -> tuple[Vector, Vector]:
         """The global and the local part of the prediction, which add up to it. The global one holds the mean."""
-        points, fitted = self._encode(X), self.posterior_.components[0]
+        points, fitted = self._encode(X), self._build().components[0]
         with serial_blas:
             local = fitted.local_mean(points) if isinstance(fitted, Conditional) else np.zeros(len(points))
-        return self._in_units(self.posterior_.mean(points) - local), self.output_scale_ * local
+        overall = self._link(self._build().mean(points) - local)
+        return overall, self.predict(X) - overall
 
 
 class LocalGP(_Local):
@@ -105,8 +109,10 @@ class LocalGP(_Local):
         bounds: Bounds = None,
         noisy: bool | None = None,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.regions, self.correlation = regions, correlation
 
 
@@ -127,8 +133,10 @@ class ReducedRankGP(_Global):
         bounds: Bounds = None,
         noisy: bool | None = None,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.inducing, self.correlation = inducing, correlation
 
     def _region_size(self, width: int) -> int:
@@ -154,8 +162,10 @@ class PIC(_Global, _Regional):
         bounds: Bounds = None,
         noisy: bool | None = None,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.regions, self.inducing, self.correlation = regions, inducing, correlation
 
 
@@ -181,8 +191,10 @@ class FSA(_Global):
         bounds: Bounds = None,
         noisy: bool | None = None,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.inducing, self.taper, self.correlation = inducing, taper, correlation
 
     def _check_options(self) -> None:

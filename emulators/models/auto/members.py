@@ -1,5 +1,6 @@
 """The models that `auto` combines, and how much time each is given."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from emulators.models.deep import DeepGP
 from emulators.models.latent import LatentGP
 from emulators.models.stationary import StationaryGP
 from emulators.models.stochastic import StochasticKriging
+from emulators.models.structured import StructuredGP
+from emulators.models.treed import TreedGP
 from emulators.training import TrainingData
 
 MOST_FITTED_SITES = 300
@@ -21,33 +24,44 @@ MOST_FITTED_SITES = 300
 class Member(NamedTuple):
     """How `auto` treats one of the models that it combines."""
 
-    prior: float  # its weight before any evidence
-    sampled: bool  # whether its time goes on chains, and not on starts of an optimiser
+    build: Callable[[int], Emulator]  # with this many samples, or starts of an optimiser
+    few: float  # its weight before any evidence, with two inputs
+    many: float  # and with eight or more
+    rests: bool  # whether it skips most updates while it has no weight; a chain that did would fall behind
 
 
 MEMBERS = {
-    "stationary": Member(0.05, sampled=False),
-    "composite": Member(0.05, sampled=False),
-    "latent": Member(0.1, sampled=True),
-    "deep": Member(0.2, sampled=True),
-    "deep-amplitude": Member(0.6, sampled=True),
+    "stationary": Member(lambda size: StationaryGP(starts=size), 0.05, 0.02, rests=True),
+    "composite": Member(lambda size: CompositeGP(starts=size), 0.05, 0.0, rests=True),
+    "latent": Member(lambda size: LatentGP(particles=size), 0.1, 0.0, rests=False),
+    "treed": Member(lambda size: _treed(max(size // 2, 1)), 0.05, 0.02, rests=True),
+    "deep": Member(lambda size: DeepGP(chains=size, amplitude=False), 0.3, 0.15, rests=False),
+    "deep-amplitude": Member(lambda size: DeepGP(chains=size, amplitude=True), 0.5, 0.15, rests=False),
+    "structured": Member(lambda size: StructuredGP(samples=size), 0.15, 0.7, rests=False),
 }
+_REPLACEMENTS = {"stochastic": StochasticKriging, "aglgp": AGLGP}
+_FEW_INPUTS = 4  # beyond this, a member whose weight with many inputs is 0 does not earn its time
+
+
+def _treed(chains: int) -> TreedGP:
+    return TreedGP(chains=chains, rounds=1000 * chains, trees=3 * chains)
 
 
 def eligible(runs: TrainingData) -> list[str]:
-    """The members that can fit these runs. `latent` has a parameter for each site, so a subset will not do for it."""
-    return [name for name in MEMBERS if name != "latent" or len(runs.sites) <= MOST_FITTED_SITES]
+    """The members for these runs. `latent` has a parameter for each site, so a subset will not do for it."""
+    count, width = runs.sites.shape
+    names = [name for name, member in MEMBERS.items() if member.many or width <= _FEW_INPUTS]
+    return [name for name in names if name != "latent" or count <= MOST_FITTED_SITES]
+
+
+def prior_weights(names: list[str], width: int) -> Vector:
+    """The members' weights before any evidence, with this many inputs."""
+    return np.array([np.interp(np.log(width), np.log([2, 8]), MEMBERS[name][1:3]) for name in names])
 
 
 def build(name: str, size: int) -> Emulator:
-    """A member with this many chains or starts, or a model that takes over from all of them."""
-    if name.startswith("deep"):
-        return DeepGP(chains=size, amplitude=name == "deep-amplitude")
-    if name == "latent":
-        return LatentGP(particles=size)
-    if name in MEMBERS:
-        return {"stationary": StationaryGP, "composite": CompositeGP}[name](starts=size)
-    return {"stochastic": StochasticKriging, "aglgp": AGLGP}[name]()
+    """A member with this many samples or starts, or a model that takes over from all of them."""
+    return MEMBERS[name].build(size) if name in MEMBERS else _REPLACEMENTS[name]()
 
 
 def subset_for_fitting(runs: TrainingData) -> TrainingData:

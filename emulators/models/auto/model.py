@@ -14,6 +14,7 @@ from emulators.models.auto.members import (
     build,
     eligible,
     member_state,
+    prior_weights,
     subset_for_fitting,
     with_prefix,
 )
@@ -22,6 +23,7 @@ from emulators.models.auto.widened import Widened
 from emulators.options import check_number
 from emulators.threads import parallel_map
 from emulators.training import TrainingData
+from emulators.transforms import Limits
 
 _EXACT_SITES = 2_000
 _FOLDS = 5
@@ -30,7 +32,7 @@ _IDLE_RUNS = 8  # between new fits of an optimised member that has no weight
 
 
 class AutoGP(Emulator):
-    """A weighted mixture of a stationary, a composite, a latent-input and two deep Gaussian processes.
+    """A weighted mixture of Gaussian processes: stationary, composite, latent-input, treed, deep and structured.
 
     effort: multiplies the number of chains, and so the time that fitting and predicting take.
     noisy:  by default decided from the runs.
@@ -43,9 +45,16 @@ class AutoGP(Emulator):
     _takes_noise_variance = True
 
     def __init__(
-        self, *, effort: float = 1.0, bounds: Bounds = None, noisy: bool | None = None, seed: int | None = 0
+        self,
+        *,
+        effort: float = 1.0,
+        bounds: Bounds = None,
+        noisy: bool | None = None,
+        seed: int | None = 0,
+        transform: str | None = "auto",
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.effort = effort
 
     def _check_options(self) -> None:
@@ -55,7 +64,7 @@ class AutoGP(Emulator):
     def _member(self, name: str, chains: float = 0.0) -> Emulator:
         """An unfitted member on this model's scales, whose hooks `auto` calls in place of its `fit`."""
         member = build(name, max(2 if self.effort > 0.5 else 1, round(self.effort * chains)))
-        member.scaling_, member.output_scale_ = self.scaling_, self.output_scale_
+        member.scaling_, member._link = self.scaling_, self._link
         return member
 
     def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
@@ -123,7 +132,7 @@ class AutoGP(Emulator):
         seen = known if count <= MOST_FITTED_SITES else max(MOST_FITTED_SITES - (count - known), MOST_FITTED_SITES // 2)
         for name, weight in zip(names, updated["weights"], strict=True):
             own = member_state(name, state)
-            if MEMBERS[name].sampled or weight > 0 or count // _IDLE_RUNS > known // _IDLE_RUNS:
+            if not MEMBERS[name].rests or weight > 0 or count // _IDLE_RUNS > known // _IDLE_RUNS:
                 own = self._member(name, _UPDATE_CHAINS * _chain_factor(runs, 2) * weight)._update(
                     own, learned, seen, rng
                 )
@@ -157,7 +166,7 @@ class AutoGP(Emulator):
         members, fit = {}, self.snapshot()
         for name in self.weights_:
             member = self._member(name, _UPDATE_CHAINS).set_params(
-                bounds=self.bounds, noisy=self.noisy_, seed=self.seed
+                bounds=self.bounds, noisy=self.noisy_, seed=self.seed, transform=self.transform, limits=self.limits
             )
             members[name] = member.restore(
                 fit._replace(state=member_state(name, fit.state), forecasts=fit.forecasts[:0])
@@ -194,7 +203,7 @@ def _state_of_one(name: str, state: FitState) -> FitState:
 
 def _weigh(names: list[str], evidence: Evidence, runs: TrainingData) -> FitState:
     """The part of the state that is `auto`'s own: the weights, the widening and their evidence."""
-    weights = evidence.weights(np.array([MEMBERS[name].prior for name in names]))
+    weights = evidence.weights(prior_weights(names, runs.sites.shape[1]))
     found = {"members": names, "weights": weights, "widening": evidence.widening(weights), "noisy": runs.noisy}
     # The outputs are standardised anew at each update, and their spread here tells by how much.
     return {

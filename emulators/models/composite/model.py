@@ -13,6 +13,7 @@ from emulators.models.composite.fitting import BANDWIDTH, RATIO, Search
 from emulators.models.composite.process import CompositeKriging
 from emulators.options import check_count
 from emulators.training import TrainingData
+from emulators.transforms import Limits
 
 
 class Parts(NamedTuple):
@@ -56,8 +57,10 @@ class CompositeGP(Emulator):
         bounds: Bounds = None,
         noisy: bool = False,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.variance_ratio, self.theta, self.alpha, self.bandwidth = variance_ratio, theta, alpha, bandwidth
         self.free_alpha, self.starts = free_alpha, starts
 
@@ -109,15 +112,15 @@ class CompositeGP(Emulator):
 
     def _process(self) -> CompositeKriging:
         self._fitted()
-        return cast(CompositeKriging, self.posterior_.components[0])
+        return cast(CompositeKriging, self._build().components[0])
 
     def parts(self, X: Any) -> Parts:
         """The global trend, the local adjustment and the volatility at the rows of X."""
         process, points = self._process(), self._encode(X)
         blocks = np.array_split(points, len(points) // 1024 + 1)
-        trend = np.concatenate([process.global_trend(block) for block in blocks])
+        trend = self._link(np.concatenate([process.global_trend(block) for block in blocks]))
         volatility = np.concatenate([process.kernel.volatility(block) for block in blocks])
-        return Parts(self._in_units(trend), self.output_scale_ * (self.posterior_.mean(points) - trend), volatility)
+        return Parts(trend, self.predict(X) - trend, volatility)
 
     @property
     def parameters_(self) -> dict[str, Any]:
@@ -131,4 +134,4 @@ class CompositeGP(Emulator):
     def objective_(self) -> float:
         """What the fit minimises, log det Q + n log τ² (eq. 23), with τ in the output's units."""
         count = len(self._runs.sites) + (self._runs.repeats if self._runs.known_noise is None else 0)
-        return float(2 * (count * np.log(self.output_scale_) - self._process().log_likelihood))
+        return float(2 * (count * np.log(self._link.spread) - self._process().log_likelihood))

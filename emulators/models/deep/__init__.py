@@ -5,7 +5,7 @@ Montagna and Tokdar; and an amplitude, as Ba and Joseph's volatility does. On th
 global part plus a rough local one, as in their composite process. The priors let each of these fade to nothing, so
 the model is stationary where the runs ask for no more.
 
-The parameters do not grow with the runs, and the likelihood's gradient costs three likelihoods, so Hamiltonian chains
+The parameters do not grow with the runs, and the likelihood's gradient costs three likelihoods, so Langevin chains
 mix in a fraction of a second.
 """
 

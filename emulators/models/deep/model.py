@@ -12,17 +12,17 @@ from emulators.models.deep import network
 from emulators.models.deep.process import DeepCovariance, Model, advance, whitened_likelihood
 from emulators.threads import parallel_map
 from emulators.training import TrainingData
+from emulators.transforms import Limits
 
 _UNITS = 8
 _NUGGET = 1e-9
-_LEAPS = 15
-_ANNEALING = np.append(np.geomspace(1e-2, _NUGGET, 20), np.full(20, _NUGGET))  # the nugget of each first trajectory
-_SWEEPS = 2  # trajectories for each new run
+_ANNEALING = [*((float(nugget), 25) for nugget in np.geomspace(1e-2, 1e-8, 6)), (_NUGGET, 200)]  # nuggets and steps
+_STEPS = 30  # for each new run
 _RESTART = 4  # runs between fresh chains
 
 
 class DeepGP(Emulator):
-    """A Gaussian process on the features of a small network, sampled by Hamiltonian chains.
+    """A Gaussian process on the features of a small network, sampled by Langevin chains.
 
     chains: how many samples carry the posterior. amplitude: whether the variance may change over the space.
     """
@@ -38,8 +38,10 @@ class DeepGP(Emulator):
         bounds: Bounds = None,
         noisy: bool = False,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.chains, self.amplitude = chains, amplitude
 
     def _prior(self, width: int) -> Matrix:
@@ -81,8 +83,8 @@ class DeepGP(Emulator):
         model, new = self._model(runs), len(runs.sites) - known
         gains = _likelihoods(model, state) - _likelihoods(self._model(runs.subset(slice(known))), state)
         chosen = resample(state["log_weights"] + 0.5 * gains, self.chains, rng)[0]
-        nuggets = np.full(_SWEEPS * min(max(new, 1), 10), _NUGGET)
-        state = _move(model, {key: values[chosen] for key, values in state.items()}, nuggets, rng)
+        stages = [(_NUGGET, _STEPS * min(max(new, 1), 10))]
+        state = _move(model, {key: values[chosen] for key, values in state.items()}, stages, rng)
         period = _RESTART if self.chains > 2 else 4 * _RESTART
         if self.chains > 1 and len(runs.sites) // period > known // period:
             worst = _likelihoods(model, state).argmin()
@@ -118,11 +120,15 @@ def _likelihoods(model: Model, state: FitState) -> Vector:
     return np.array([whitened_likelihood(white, (model, _NUGGET))[0] for white in state["white"]])
 
 
-def _move(model: Model, state: FitState, nuggets: Vector, rng: np.random.Generator) -> FitState:
+def _move(model: Model, state: FitState, stages: list[tuple[float, int]], rng: np.random.Generator) -> FitState:
     curvature, streams = state["curvature"].copy(), rng.spawn(len(state["steps"]))
 
     def one(k: int) -> tuple[Vector, float]:
-        return advance(model, state["white"][k], curvature[k], state["steps"][k], nuggets, _LEAPS, streams[k])
+        white, step = state["white"][k], float(state["steps"][k])
+        for nugget, count in stages:
+            path, _, step = advance(model, nugget, white, curvature[k], step, count, streams[k])
+            white = path[-1]
+        return white, step
 
     white, steps = zip(*parallel_map(one, range(len(streams))), strict=True)
     return {"white": np.array(white), "curvature": curvature, "steps": np.array(steps)}

@@ -16,7 +16,7 @@ from emulators.kriging.correlation import (
     feature_gradient,
     pair_distances,
 )
-from emulators.kriging.hamiltonian import hamiltonian_move
+from emulators.kriging.langevin import langevin_walk
 from emulators.kriging.likelihood import Marginal, pair_likelihood, with_replicates
 from emulators.kriging.linalg import dot
 from emulators.kriging.native import compiled
@@ -125,19 +125,7 @@ def whitened_likelihood(white: Vector, given: tuple[Model, float]) -> tuple[floa
 
 @compiled
 def advance(
-    model: Model, white: Vector, curvature: Vector, step: float, nuggets: Vector, leaps: int, rng: np.random.Generator
-) -> tuple[Vector, float]:
-    """One trajectory for each of `nuggets`: the chain's new position and step size. `curvature` is updated.
-
-    A coordinate's mean squared gradient estimates the posterior's curvature along it, and sets its share of the step.
-    The tuning never stops, as the posterior moves with each run, so the chain is not exactly stationary.
-    """
-    scales = np.empty(len(white))
-    for nugget in nuggets:
-        slope = whitened_likelihood(white, (model, nugget))[1]
-        for i in range(len(white)):
-            curvature[i] += 0.15 * (min(slope[i] ** 2, 30.0 * (curvature[i] + 1.0)) - curvature[i])
-            scales[i] = 1.0 / np.sqrt(1.0 + curvature[i])
-        white, chance = hamiltonian_move(whitened_likelihood, (model, nugget), white, scales, step, leaps, rng)
-        step = min(0.8, step * np.exp(0.6 * (chance - 0.7)))
-    return white, step
+    model: Model, nugget: float, white: Vector, curvature: Vector, step: float, count: int, rng: np.random.Generator
+) -> tuple[Matrix, Vector, float]:
+    """`count` steps of a chain: see `langevin_walk`."""
+    return langevin_walk(whitened_likelihood, (model, nugget), white, curvature, step, count, rng)

@@ -19,6 +19,7 @@ from emulators.models.latent.particles import Particles, from_outputs, from_prio
 from emulators.options import check_choice, check_count, check_number
 from emulators.threads import serial_blas
 from emulators.training import TrainingData
+from emulators.transforms import Limits
 
 _NOISE_PRIOR = (-4.0, 6.25)
 _LEAPS = 10
@@ -68,8 +69,10 @@ class LatentGP(Emulator):
         bounds: Bounds = None,
         noisy: bool = False,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.particles, self.sweeps, self.algorithm, self.latent = particles, sweeps, algorithm, latent
         self.correlation, self.latent_correlation, self.trend = correlation, latent_correlation, trend
         self.input_prior, self.stretch_prior, self.latent_prior = input_prior, stretch_prior, latent_prior
@@ -132,7 +135,7 @@ class LatentGP(Emulator):
             float(runs.scatter.sum()),
             Family.named(self.correlation),
             Family.named(self.latent_correlation),
-            Marginal(2.0 * shape, 2.0 * scale / (self.output_scale_**2 if own else 1.0), True),
+            Marginal(2.0 * shape, 2.0 * scale / (self._link.spread**2 if own else 1.0), True),
             outer[:, 0].copy(),
             np.sqrt(outer[:, 1]),
             inner[:, 0].copy(),

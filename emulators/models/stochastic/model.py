@@ -22,6 +22,7 @@ from emulators.models.stochastic.noise import (
 from emulators.models.stochastic.weighted import Weighted
 from emulators.options import check_choice, check_count
 from emulators.training import TrainingData
+from emulators.transforms import Limits
 
 _SEARCHED = 300  # sites on which the likelihood is climbed from many starts
 _CLIMBED = 2000  # sites on which it is climbed from the best of them
@@ -45,8 +46,10 @@ class StochasticKriging(VaryingNoise):
         bounds: Bounds = None,
         noisy: bool | None = None,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.correlation, self.starts = correlation, starts
 
     def _check_options(self) -> None:

@@ -13,6 +13,7 @@ from emulators.models.treed.partitioned import Partitioned, boxes, inside
 from emulators.models.treed.tree import INPUT, LEAF, TreePrior
 from emulators.options import check_count, check_number
 from emulators.training import TrainingData
+from emulators.transforms import Limits
 
 _POWERS = np.r_[np.geomspace(0.03, 1, 9), 1.0]  # of the likelihood, as a new chain burns in
 _UPDATE_POWERS = np.array([0.3, 0.5, 0.75, 1.0, 1.0])
@@ -54,8 +55,10 @@ class TreedGP(Emulator):
         bounds: Bounds = None,
         noisy: bool = False,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.min_leaf, self.split_chance, self.split_decay = min_leaf, split_chance, split_decay
         self.correlation, self.rounds, self.chains, self.trees = correlation, rounds, chains, trees
 

@@ -16,6 +16,7 @@ from emulators.models.warped.densities import Warp
 from emulators.models.warped.fitting import Fit, Problem, Stage, fit_densities
 from emulators.options import check_count, check_number
 from emulators.training import TrainingData
+from emulators.transforms import Limits
 
 
 class Density(NamedTuple):
@@ -53,8 +54,10 @@ class WarpedGP(Emulator):
         bounds: Bounds = None,
         noisy: bool = False,
         seed: int | None = 0,
+        transform: str | None = None,
+        limits: Limits = None,
     ) -> None:
-        super().__init__(bounds=bounds, noisy=noisy, seed=seed)
+        super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.pieces, self.trend, self.roughness, self.draws = pieces, trend, roughness, draws
         self.correlation, self.starts = correlation, starts
 

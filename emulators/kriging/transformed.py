@@ -1,0 +1,117 @@
+"""A posterior that was fitted on a transformed scale, carried back to the output's own.
+
+Quantiles and draws go through the transform exactly. Each component's prediction is its median, as the mean of a
+log-normal runs away where the variance is large; its variance is the mean squared distance from that prediction.
+Covariances keep the correlations of the transformed scale.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from emulators.arrays import Matrix, Vector
+from emulators.kriging.mixture import Component, Mixture
+from emulators.training import TrainingData
+from emulators.transforms import Transform
+
+
+def _quadrature(count: int) -> tuple[Vector, Vector]:
+    """Nodes and weights for a mean over a standard normal."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return nodes, weights / weights.sum()
+
+
+_NODES, _WEIGHTS = _quadrature(12)
+
+
+class Link(NamedTuple):
+    """The way from a model's standardised values to outputs, which it gives over `unit`."""
+
+    transform: Transform
+    centre: float
+    spread: float
+    unit: float = 1.0
+
+    def __call__(self, values: Matrix, noise: Vector | None = None) -> Matrix:
+        """The outputs at these values; or their mean over a run's noise, of this variance on the model's scale."""
+        z = self.centre + self.spread * values
+        if noise is None or not self.transform.bends:
+            y = self.transform.backward(z)
+        else:
+            shift = self.spread * np.sqrt(noise)
+            y = np.zeros(np.shape(z))
+            for node, weight in zip(*_NOISE_RULE, strict=True):
+                y += weight * self.transform.backward(z + node * shift)
+        return self.transform.clip(y) / self.unit
+
+    def squared_distance(self, mean: Vector, variance: Vector, noise: Vector | None = None) -> Vector:
+        """The mean squared distance of a Gaussian's outputs from the output at its mean."""
+        distances = self(mean + _NODES[:, None] * np.sqrt(variance), noise) - self(mean, noise)
+        return (_WEIGHTS[:, None] * distances**2).sum(axis=0)
+
+
+_NOISE_RULE = _quadrature(5)
+
+
+class Transformed(NamedTuple):
+    """One component, seen through the link."""
+
+    latent: Component
+    link: Link
+    noisy: bool
+
+    @property
+    def dof(self) -> float:
+        return self.latent.dof
+
+    def mean(self, points: Matrix) -> Vector:
+        return self.link(self.latent.mean(points), self._noise(points))
+
+    def moments(self, points: Matrix) -> tuple[Vector, Vector]:
+        return self._carried(*self.latent.moments(points), self._noise(points))
+
+    def covariance(self, points: Matrix, others: Matrix) -> Matrix:
+        left = self._slopes(points)
+        return (
+            self.latent.covariance(points, others)
+            * left[:, None]
+            * (left if others is points else self._slopes(others))
+        )
+
+    def noise(self, points: Matrix) -> Vector:
+        noise = self._noise(points)
+        return np.zeros(len(points)) if noise is None else self.link.squared_distance(self.latent.mean(points), noise)
+
+    def loo(self) -> tuple[Vector, Vector]:
+        return self._carried(*self.latent.loo(), None)
+
+    def _noise(self, points: Matrix) -> Vector | None:
+        return self.latent.noise(points) if self.noisy else None
+
+    def _carried(self, mean: Vector, variance: Vector, noise: Vector | None) -> tuple[Vector, Vector]:
+        return self.link(mean, noise), self.link.squared_distance(mean, variance, noise)
+
+    def _slopes(self, points: Matrix) -> Vector:
+        """The output's sd over the sd on the model's scale."""
+        mean, variance = self.latent.moments(points)
+        variance = np.maximum(variance, 1e-16)
+        return np.sqrt(self.link.squared_distance(mean, variance, self._noise(points)) / variance)
+
+
+class TransformedMixture(Mixture):
+    """The posterior of the outputs `runs`, from the `latent` one of their transformed values."""
+
+    def __init__(self, latent: Mixture, link: Link, runs: TrainingData, noisy: bool) -> None:
+        components = [Transformed(part, link, noisy) for part in latent.components]
+        super().__init__(components, runs, latent.weights, exact=latent.exact)
+        self.latent, self.link, self._noisy = latent, link, noisy
+
+    def quantiles(self, points: Matrix, probabilities: Sequence[float], *, noise: bool = False) -> list[Vector]:
+        averaged = self.latent.noise(points) if self._noisy and not noise else None
+        found = self.latent.quantiles(points, probabilities, noise=noise)
+        return [self._pin(points, self.link(quantile, averaged)) for quantile in found]
+
+    def draws(self, points: Matrix, count: int, rng: np.random.Generator) -> Matrix:
+        averaged = self.latent.noise(points) if self._noisy else None
+        return self._pin(points, self.link(self.latent.draws(points, count, rng), averaged))

@@ -1,0 +1,149 @@
+"""From inputs to the structured process's features, and the gradient back.
+
+Each input is bent into u, a weighted mean of itself and of four logarithms that stretch one end or the other. The
+features are the u over their lengths, a few linear combinations of them, and a short series in each u alone. Points
+come as columns. The parameters are one vector: the logs named below, and then the blocks of `split`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emulators.arrays import Matrix, Vector
+from emulators.kriging.linalg import add_multiple, dot
+from emulators.kriging.native import compiled
+
+RATE = 0  # inverse length common to all inputs
+ROUGH = 1  # odds of the rough part's share of the variance
+FINE = 2  # its squared inverse length over the smooth part's
+NOISE = 3
+ADDITIVE = 4  # size common to all series
+DECAY = 5  # fall in log size from each term of a series to the next
+GAPS = 6  # and 7: from the outputs' two ends to the poles of their transform, where that is sampled too
+BENDING = 8  # to 11: odds of each logarithm, common to all inputs
+SCALARS = 12
+
+DIRECTIONS = 3
+TERMS = 6  # of each series: a straight line, then sines
+BENDS = 5
+_POLES = (0.2, 0.02)  # how far outside the cube the logarithms would be infinite
+_TIE = 0.5  # an input with a short length is likely to weigh in the directions too
+
+
+class Features(NamedTuple):
+    """What the covariance needs of the points, and then what `pull_back` needs."""
+
+    places: Matrix  # (inputs + DIRECTIONS, points)
+    terms: Matrix  # (inputs × TERMS, points)
+    term_slopes: Matrix
+    bent: Matrix  # u − ½
+    shares: Matrix  # of the bends, (inputs, BENDS)
+
+
+def bends(points: Matrix) -> Matrix:
+    """The curves that each u is made of, less ½, (inputs × BENDS, points). Outside the cube they are straight."""
+    columns = points.T
+    inside = columns.clip(0, 1)
+    curves = [columns - 0.5]
+    for pole in _POLES:
+        for sign, near in ((1, inside), (-1, 1 - inside)):
+            height = np.log1p(near / pole) + sign * (columns - inside) / (near + pole)
+            curves.append(sign * (height / np.log1p(1 / pole) - 0.5))
+    return np.ascontiguousarray(np.stack(curves, axis=1).reshape(BENDS * len(columns), len(points)))
+
+
+@compiled
+def split(values: Vector, width: int) -> tuple[Vector, Vector, Matrix, Vector, Matrix]:
+    """Views of each input's log rate, series' log size and bends' log odds; each direction's log size and weights."""
+    first = SCALARS + 2 * width
+    second = first + (BENDS - 1) * width
+    return (
+        values[SCALARS : SCALARS + width],
+        values[SCALARS + width : first],
+        values[first:second].reshape((width, BENDS - 1)),
+        values[second : second + DIRECTIONS],
+        values[second + DIRECTIONS :].reshape((DIRECTIONS, width)),
+    )
+
+
+@compiled
+def _quarter_wave(u: float) -> tuple[float, float]:
+    """The sine and cosine of π(1 + u)/2 for |u| ≤ 2, from a series in a quarter of the angle, which vectorises."""
+    x = u * (np.pi / 8)
+    xx = x * x
+    s = x * (
+        1.0 - xx * (1 / 6) * (1.0 - xx * (1 / 20) * (1.0 - xx * (1 / 42) * (1.0 - xx * (1 / 72) * (1.0 - xx / 110))))
+    )
+    c = np.sqrt(1.0 - s * s)
+    s, c = 2.0 * s * c, 1.0 - 2.0 * s * s
+    return 1.0 - 2.0 * s * s, -2.0 * s * c
+
+
+@compiled
+def push_forward(values: Vector, curves: Matrix) -> Features:
+    """The features of the points whose `bends` these are."""
+    width, n = len(curves) // BENDS, curves.shape[1]
+    rates, sizes, odds, reaches, directions = split(values, width)
+    places, bent, shares = np.zeros((width + DIRECTIONS, n)), np.zeros((width, n)), np.ones((width, BENDS))
+    terms, slopes, waves = np.empty((width * TERMS, n)), np.empty((width * TERMS, n)), np.empty((4, n))
+    sine, cosine, first_sine, first_cosine = waves[0], waves[1], waves[2], waves[3]
+    for j in range(width):
+        u, total = bent[j], 1.0
+        for b in range(1, BENDS):
+            shares[j, b] = np.exp(values[BENDING + b - 1] + odds[j, b - 1])
+            total += shares[j, b]
+        for b in range(BENDS):
+            shares[j, b] /= total
+            add_multiple(u, shares[j, b], curves[j * BENDS + b])
+        add_multiple(places[j], np.exp(values[RATE] + rates[j]), u)
+        for k in range(DIRECTIONS):
+            add_multiple(places[width + k], np.exp(reaches[k] + _TIE * rates[j]) * directions[k, j], u)
+
+        size, term, slope = np.exp(values[ADDITIVE] + sizes[j] + rates[j]), terms[j * TERMS], slopes[j * TERMS]
+        for i in range(n):
+            term[i], slope[i], sine[i], cosine[i] = 2.0 * size * u[i], 2.0 * size, 0.0, 1.0
+        for i in range(n):
+            first_sine[i], first_cosine[i] = _quarter_wave(min(max(u[i], -2.0), 2.0))
+        for b in range(1, TERMS):
+            term, slope, pace = terms[j * TERMS + b], slopes[j * TERMS + b], size * b * np.pi / 2
+            for i in range(n):
+                s, c = sine[i], cosine[i]
+                sine[i], cosine[i] = s * first_cosine[i] + c * first_sine[i], c * first_cosine[i] - s * first_sine[i]
+            for i in range(n):
+                term[i], slope[i] = size * sine[i], pace * cosine[i]
+            size *= np.exp(-values[DECAY])
+    return Features(places, terms, slopes, bent, shares)
+
+
+@compiled
+def pull_back(values: Vector, curves: Matrix, features: Features, by_place: Matrix, by_term: Matrix) -> Vector:
+    """The gradient by the parameters, from those by the places and the terms."""
+    width, n = features.bent.shape
+    gradient = np.zeros(len(values))
+    rates, _, _, reaches, directions = split(values, width)
+    by_rate, by_size, by_odds, by_reach, by_direction = split(gradient, width)
+    for j in range(width):
+        u, by_u = features.bent[j], np.zeros(n)
+        add_multiple(by_u, np.exp(values[RATE] + rates[j]), by_place[j])
+        by_rate[j] = dot(by_place[j], features.places[j])
+        gradient[RATE] += by_rate[j]
+        for k in range(DIRECTIONS):
+            reach = np.exp(reaches[k] + _TIE * rates[j])
+            add_multiple(by_u, reach * directions[k, j], by_place[width + k])
+            by_direction[k, j] = reach * dot(by_place[width + k], u)
+            by_reach[k] += by_direction[k, j] * directions[k, j]
+            by_rate[j] += _TIE * by_direction[k, j] * directions[k, j]
+        for b in range(TERMS):
+            pull, slope = by_term[j * TERMS + b], features.term_slopes[j * TERMS + b]
+            for i in range(n):
+                by_u[i] += pull[i] * slope[i]
+            by_own_size = dot(pull, features.terms[j * TERMS + b])
+            by_size[j] += by_own_size
+            gradient[DECAY] -= max(b - 1, 0) * by_own_size
+        by_rate[j] += by_size[j]
+        gradient[ADDITIVE] += by_size[j]
+        along = dot(by_u, u)
+        for b in range(1, BENDS):
+            by_odds[j, b - 1] = features.shares[j, b] * (dot(by_u, curves[j * BENDS + b]) - along)
+            gradient[BENDING + b - 1] += by_odds[j, b - 1]
+    return gradient
