@@ -8,6 +8,7 @@ Cross-validation refits the model without each fold. `model.loo()` is much quick
 the left-out run, and so can flatter a flexible model many times over.
 """
 
+import warnings
 from dataclasses import dataclass, field
 from numbers import Integral
 from statistics import NormalDist
@@ -16,6 +17,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from emulators.arrays import Indices, Vector
+from emulators.transforms import LimitWarning
 
 if TYPE_CHECKING:
     from emulators.emulator import Emulator
@@ -136,7 +138,8 @@ def diagnose(
         held_out = Prediction(mean, std, mean - half, mean + half)
     else:
         fold = _assign_folds(model, folds, np.random.default_rng(seed))
-        held_out, folds = _refit(model, fold, level), int(fold.max()) + 1
+        with warnings.catch_warnings(action="ignore", category=LimitWarning):  # the fit itself has named those runs
+            held_out, folds = _refit(model, fold, level), int(fold.max()) + 1
     residuals = (model.y_ - held_out.mean) / np.maximum(held_out.std, _slack(model.y_))
     worst = np.argsort(-np.abs(residuals), kind="stable")
     flagged = worst[np.abs(residuals[worst]) > threshold]

@@ -18,13 +18,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import emulators
     import strategies
-    from emulators import diagnose
+    from emulators import LimitWarning, diagnose
     from seqdesign import designs, plots, problems
     from seqdesign.analysis import main_effects, propagate, sobol_indices
     from seqdesign.campaign.campaign import Campaign
     from seqdesign.comparison import Comparison, compare
     from seqdesign.exceptions import CampaignLockedError, FitWarning, SimulatorError
     from seqdesign.journal.state import Run
+    from seqdesign.outputs import Output
     from seqdesign.simulators.command import Command
     from seqdesign.simulators.table import Table
     from seqdesign.space import Choice, Integer, Real, Space
@@ -40,6 +41,8 @@ __all__ = [
     "Comparison",
     "FitWarning",
     "Integer",
+    "LimitWarning",
+    "Output",
     "Real",
     "Run",
     "SimulatorError",
@@ -68,12 +71,13 @@ _MODULES = {
     "problems": "seqdesign.problems",
 }
 _HOMES = {
-    "emulators": ["diagnose"],
+    "emulators": ["LimitWarning", "diagnose"],
     "seqdesign.analysis": ["main_effects", "propagate", "sobol_indices"],
     "seqdesign.campaign.campaign": ["Campaign"],
     "seqdesign.journal.state": ["Run"],
     "seqdesign.comparison": ["Comparison", "compare"],
     "seqdesign.exceptions": ["CampaignLockedError", "FitWarning", "SimulatorError"],
+    "seqdesign.outputs": ["Output"],
     "seqdesign.simulators.command": ["Command"],
     "seqdesign.simulators.table": ["Table"],
     "seqdesign.space": ["Choice", "Integer", "Real", "Space"],

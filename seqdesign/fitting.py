@@ -27,6 +27,7 @@ from seqdesign.journal.file import Record
 from seqdesign.journal.journal import Journal
 from seqdesign.journal.state import State
 from seqdesign.outputs import outputs_of
+from seqdesign.outputs.limits import contradiction, without_limit_warnings
 from seqdesign.setup import Setup
 
 
@@ -51,6 +52,7 @@ class Fitter:
         self._recorded: Fit | None = None  # the journal's last
         self._ahead: Fit | None = None  # one that also has the runs finished since
         self._troubled: set[str] = set()
+        self._within_limits: set[tuple[str, int, int]] = set()  # output, run and attempt: checked, or named already
         self._memo: dict[Any, Any] = {}
 
     def advance(self) -> dict[str, Emulator]:
@@ -146,6 +148,7 @@ class Fitter:
             fit.key, fit.fresh, fit.seconds = key, fresh, time.perf_counter() - start
             self._ahead = fit
             self._warn(fit, state.counts["done"])
+            self._warn_of_limits(fit, state, new)
         return self._ahead
 
     def _step(self, state: State, before: Fit, old: list[int], new: list[int]) -> Fit:
@@ -153,10 +156,11 @@ class Fitter:
         fit = Fit()
         for name in state.outputs:
             model = None if name in before.troubles else before.models.get(name)
-            if model is not None and _updates(model, *self._data(state, name, new)):
-                fit.models[name] = model
-            else:
-                self._fit_output(fit, name, *self._data(state, name, old + new))
+            with without_limit_warnings():
+                if model is not None and _updates(model, *self._data(state, name, new)):
+                    fit.models[name] = model
+                else:
+                    self._fit_output(fit, name, *self._data(state, name, old + new))
         return fit
 
     def _fit_output(self, fit: Fit, name: str, X: Rows, y: NDArray[np.float64]) -> None:
@@ -185,6 +189,17 @@ class Fitter:
             instead = "New runs just fill the space" if model is None else f"A {type(model).__name__} stands in"
             failure = f'The emulator could not be fitted to {runs} runs of "{name}" ({fit.troubles[name]})'
             warnings.warn(f"{failure}. {instead} until it can.", FitWarning, stacklevel=2)
+
+    def _warn_of_limits(self, fit: Fit, state: State, new: list[int]) -> None:
+        """Name each run outside its limits once: when it first enters a fit under this set-up."""
+        seen = state.ever_fitted if self.setup.shares_model_with(state.setup) else set()
+        for name, model in fit.models.items():
+            keys = {id: (name, id, state.attempts[id]) for id in new if id not in seen}
+            ids = [id for id, key in keys.items() if key not in self._within_limits and name in state.runs[id].outputs]
+            self._within_limits.update(keys.values())
+            values = self.setup.output(name).array([state.runs[id].outputs[name] for id in ids])
+            if message := contradiction(model, values, ids, "run"):
+                warnings.warn(message, emulators.LimitWarning, stacklevel=2)
 
     def _restore(self, state: State) -> Fit:
         """The last recorded fit: that in hand, else its checkpoint, else made again."""

@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -17,7 +18,7 @@ from seqdesign.choosing import Chooser
 from seqdesign.journal.file import Record
 from seqdesign.journal.folder import Folder, points_name
 from seqdesign.journal.state import MODEL_SETTINGS
-from seqdesign.outputs import Output, outputs_of
+from seqdesign.outputs import Output, Plain, outputs_of
 from seqdesign.outputs.columns import output_columns
 from seqdesign.simulators.simulator import Simulator
 from seqdesign.space import Space
@@ -91,7 +92,7 @@ class Setup:
             "simulator": fingerprint or (stored["simulator"] if stored else None),
         }
         # The default goal and plain numbers go unsaid, so that a stored campaign that knew of no other still matches.
-        kinds = {name: output.to_json() for name, output in outputs.items() if output.to_json() != Output().to_json()}
+        kinds = {name: output.to_json() for name, output in outputs.items() if not isinstance(output, Plain)}
         record |= {key: value for key, value in (("goal", goal.to_json()), ("outputs", kinds)) if value}
         given = {"emulator": emulator, "strategy": strategy, "goal": goal}
         setup = cls(json.loads(json.dumps(record)), space, given, files.get)
@@ -228,7 +229,10 @@ def declared_outputs(outputs: Any, simulator: Simulator | None) -> dict[str, Out
     if offered and (unknown := [name for name in names if name not in offered]):
         raise ValueError(f"The simulator gives {', '.join(offered)}, but no {unknown[0]}.")
     kinds = outputs if isinstance(outputs, Mapping) else {}
-    return {name: kinds[name] if isinstance(kinds.get(name), Output) else Output() for name in names or offered}
+    if bare := [name for name, kind in kinds.items() if isinstance(kind, tuple | list | type)]:
+        advice = "For limits, give sd.Output(low, high)."
+        warnings.warn(f'outputs: {kinds[bare[0]]!r} says nothing of "{bare[0]}". {advice}', stacklevel=3)
+    return {name: kinds[name] if isinstance(kinds.get(name), Output) else Plain() for name in names or offered}
 
 
 def _points_file(space: Space, kind: str, X: Any, more: dict[str, Any]) -> dict[str, Any]:

@@ -24,7 +24,7 @@ from seqdesign.journal.file import Record
 from seqdesign.journal.folder import Folder
 from seqdesign.journal.journal import Journal, collector_paused
 from seqdesign.journal.state import Run, State, detached
-from seqdesign.outputs import outputs_of
+from seqdesign.outputs import Output, outputs_of
 from seqdesign.running.outcome import Outcome
 from seqdesign.running.pool import Resources
 from seqdesign.running.programs import end_survivor, run_folder
@@ -65,7 +65,7 @@ class Campaign:
     candidates: the only points to choose from.
     validation: (X, y), for the true RMSE in `history`.
     noisy: True for a stochastic simulator. By default the emulator keeps its own setting.
-    outputs: the outputs' names; or, if the simulator names them, those to emulate.
+    outputs: the outputs' names; or, if the simulator names them, those to emulate. A dict gives each its `Output`.
     seed: by default a stored campaign's, or else a random one.
     directory: where every run is recorded, and from where the campaign resumes. Without it, it lives in memory.
     earlier: for each input that is added to a stored campaign, the value that its runs so far had.
@@ -82,7 +82,7 @@ class Campaign:
         candidates: Any = None,
         validation: tuple[Any, Any] | None = None,
         noisy: bool | None = None,
-        outputs: str | Sequence[str] | None = None,
+        outputs: str | Sequence[str] | Mapping[str, Output] | None = None,
         seed: int | None = None,
         directory: str | os.PathLike[str] | None = None,
         earlier: Mapping[str, Any] | None = None,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from seqdesign.campaign_file.outputs import KIND_KEYS, MISSPELT, kind_of
 from seqdesign.campaign_file.section import Section
 from seqdesign.campaign_file.syntax import CampaignFileError, read_toml
 from seqdesign.expressions import Constraint
@@ -41,6 +42,7 @@ class Plan:
     earlier: dict[str, Any]
     constraint: Constraint | None
     outputs: dict[str, dict[str, str]]
+    kinds: dict[str, Any]  # each output's `Output`, or None if only its name and its rule are given
     simulator: dict[str, Any]
     emulator: tuple[str, dict[str, Any]]
     strategy: tuple[str, dict[str, Any]]
@@ -73,7 +75,7 @@ def read_plan(file: Path) -> Plan:
         raise top.fault("version", f"this seqdesign reads campaign files up to version {VERSION}. Upgrade it.")
     top.allow([*_SETTINGS, "inputs", "simulator", "outputs"], {"timeout": "Move this line under [simulator]."})
     inputs, simulator = _inputs(top), _simulator(top)
-    outputs = _outputs(top, inputs, "command" in simulator)
+    outputs, kinds = _outputs(top, inputs, "command" in simulator)
     initial = top.values.get("initial")
     is_table = isinstance(initial, str) and not initial.strip().isdigit()
     folder = file.with_suffix("") if file.suffix else file.with_name(f"{file.name}-runs")
@@ -83,6 +85,7 @@ def read_plan(file: Path) -> Plan:
         earlier=_earlier(top.section("inputs", ""), inputs),
         constraint=_constraint(top, inputs),
         outputs=outputs,
+        kinds=kinds,
         simulator=simulator,
         emulator=_named(top, "emulator"),
         strategy=_named(top, "strategy"),
@@ -233,7 +236,10 @@ def _printable(section: Section, key: str, text: str) -> str:
     return text
 
 
-def _outputs(top: Section, inputs: dict[str, Variable], is_command: bool) -> dict[str, dict[str, str]]:
+def _outputs(
+    top: Section, inputs: dict[str, Variable], is_command: bool
+) -> tuple[dict[str, dict[str, str]], dict[str, Any]]:
+    """Where a command's outputs are found, and what kind of thing each is."""
     if isinstance(top.values.get("outputs"), list | str):
         top.values["outputs"] = {name: {} for name in top.texts("outputs")}
     example = r"{ pattern = 'drag\s*=\s*(\S+)' }"
@@ -242,22 +248,23 @@ def _outputs(top: Section, inputs: dict[str, Variable], is_command: bool) -> dic
         raise top.fault("simulator", f"a command needs [outputs], with a line such as drag = {example}.")
     if len(section.values) > MAX_OUTPUTS:
         raise section.fault(None, f"{len(section.values):,} outputs, and the limit is {MAX_OUTPUTS:,}.")
-    outputs = {}
+    outputs, kinds, rules = {}, {}, ("pattern", "json", "file")
     for name, value in section.values.items():
         if _name(section, name) in inputs:
             raise section.fault(name, f"{quoted(name)} is both an input and an output. Rename one.")
         if isinstance(value, str):
             section.values[name] = {"pattern": value}
-        entry = section.section(name, example).allow(["pattern", "json", "file"], _MISPLACED)
-        outputs[name] = {key: str(entry.text(key)) for key in entry.values}
-        if is_command and (not entry.values or ("pattern" in entry and "json" in entry)):
+        entry = section.section(name, example).allow([*rules, *KIND_KEYS], _MISPLACED | MISSPELT)
+        outputs[name] = {key: str(entry.text(key)) for key in entry.values if key in rules}
+        kinds[name] = kind_of(entry)
+        if is_command and (not outputs[name] or ("pattern" in entry and "json" in entry)):
             raise entry.fault(None, f"output {quoted(name)} needs either a pattern or a json key, as in {example}.")
         entry.path("file")
         try:
             re.compile(outputs[name].get("pattern", ""))
         except (re.error, RecursionError, OverflowError) as error:
             raise entry.wrong("pattern", f"a regular expression ({error})") from None
-    return outputs
+    return outputs, kinds
 
 
 def _named(top: Section, key: str) -> tuple[str, dict[str, Any]]:

@@ -45,6 +45,12 @@ Inputs = Annotated[
 Logs = Annotated[list[str] | None, _text_option("A,B", "Inputs to treat on a log scale.")]
 Emulator = Annotated[str, Option(metavar="NAME", help="Such as auto, stationary, latent, composite or treed.")]
 Noisy = Annotated[bool, Option("--noisy", help="The simulator is stochastic.")]
+Transform = Annotated[
+    str | None, Option(metavar="NAME", help="The output's scale: auto, log, logit or none. By default, the emulator's.")
+]
+Limits = Annotated[
+    str | None, Option(metavar="LOW:HIGH", help="What the output cannot leave, such as 0:1, or 0: alone.")
+]
 Decimal = Annotated[str | None, Option(metavar="MARK", help="The table's decimal mark, . or , where that is unclear.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The table's encoding, such as cp1251, if misjudged.")]
 Names = Annotated[list[str] | None, _text_option("A,B", "The names of all columns, for a table without a header.")]
@@ -239,6 +245,8 @@ def fit(
     inputs: Inputs = None,
     log: Logs = None,
     emulator: Emulator = "auto",
+    transform: Transform = None,
+    limits: Limits = None,
     noisy: Noisy = False,
     seed: Seed = 0,
     folds: Annotated[int, Option(min=0, metavar="K", help="Refits for cross-validation; 0 skips it.")] = 5,
@@ -254,7 +262,8 @@ def fit(
 
     reading = _reading(decimal, encoding, sheet, names)
     found = study.read_study(runs, output, reading, inputs=inputs, log=log)
-    fitting.fit(found, emulator, noisy=noisy, seed=seed, folds=folds, save=save, report=report)
+    scale = fitting.scale_options(transform, limits)
+    fitting.fit(found, emulator, scale=scale, noisy=noisy, seed=seed, folds=folds, save=save, report=report)
 
 
 @app.command(
@@ -274,6 +283,8 @@ def suggest(
     log: Logs = None,
     integer: Annotated[list[str] | None, _text_option("A,B", "Inputs that must be whole numbers.")] = None,
     emulator: Emulator = "auto",
+    transform: Transform = None,
+    limits: Limits = None,
     strategy: Annotated[str, Option(metavar="NAME", help="Such as auto, alm, alc, vigf or spacefill.")] = "auto",
     noisy: Noisy = False,
     seed: Seed = 0,
@@ -287,7 +298,9 @@ def suggest(
 
     reading = _reading(decimal, encoding, sheet, names)
     found = study.read_study(runs, output, reading, inputs=inputs, log=log, integer=integer, bounds=bounds or [])
-    fitting.suggest(found, emulator, strategy, n, noisy=noisy, seed=seed)
+    fitting.suggest(
+        found, emulator, strategy, n, scale=fitting.scale_options(transform, limits), noisy=noisy, seed=seed
+    )
 
 
 @app.command(epilog=_examples("predict drag.npz points.csv", "predict campaign.toml points.csv > predicted.csv"))

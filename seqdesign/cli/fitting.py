@@ -12,34 +12,60 @@ import emulators
 import seqdesign as sd
 import strategies
 from seqdesign.campaign_file.building import emulator_name, known_name
+from seqdesign.campaign_file.outputs import transform_name
 from seqdesign.choosing import Chooser
 from seqdesign.cli.destinations import check_destination
 from seqdesign.cli.messages import count
 from seqdesign.cli.study import Study
-from seqdesign.names import numbered
+from seqdesign.names import numbered, quoted
+from seqdesign.outputs.limits import contradiction, without_limit_warnings
 from seqdesign.stderr import say
 from seqdesign.tables import write_csv
+from seqdesign.tables.numerals import to_number
+
+
+def scale_options(transform: str | None, limits: str | None) -> dict[str, Any]:
+    """An emulator's options for --transform and --limits."""
+    options: dict[str, Any] = {} if transform is None else {"transform": transform_name(transform)}
+    if limits is not None:
+        texts = [text.strip() for text in limits.split(":")]
+        ends = [to_number(text) if text else far for text, far in zip(texts, (-np.inf, np.inf), strict=False)]
+        if len(texts) != 2 or ends[0] is None or ends[1] is None or not ends[0] < ends[1]:
+            raise ValueError(f"--limits {quoted(limits)} is not a range. Write 0:1, or 0: for a low limit alone.")
+        options["limits"] = tuple(None if end in (-np.inf, np.inf) else end for end in ends)
+    if options.get("transform") == "logit" and None in options.get("limits", [None]):
+        raise ValueError("--transform logit lies between two limits. Give both, as in --limits 0:1.")
+    return options
 
 
 def fit(
-    study: Study, emulator: str, *, noisy: bool, seed: int, folds: int, save: Path | None, report: Path | None
+    study: Study,
+    emulator: str,
+    *,
+    scale: dict[str, Any],
+    noisy: bool,
+    seed: int,
+    folds: int,
+    save: Path | None,
+    report: Path | None,
 ) -> None:
     if folds == 1:
         raise ValueError("--folds takes 2 or more refits, or 0 for none.")
     for path in filter(None, (save, report)):
         check_destination(path, keep=Path(study.source))
-    model = _fitted(study, _unfitted(study, emulator, noisy, seed))
+    model = _fitted(study, _unfitted(study, emulator, noisy, seed).clone(**scale))
     if save:
         model.save(save)
         say(f"Saved {save}.")
     failed = f" ({len(study.failed)} more failed)" * bool(len(study.failed))
     print(f"Output: {study.output}\nInputs: {', '.join(study.space.names)}")
-    print(f"Emulator: {emulator_name(emulator)}, fitted to {count(len(study.y), 'run')}{failed}", flush=True)
+    print(f"Emulator: {emulator_name(emulator)}, fitted to {count(len(study.y), 'run')}{failed}")
+    print(f"Scale: {model.scale_}", flush=True)
     found = _cross_validate(study, model, folds) if folds else None
     if report:
         from seqdesign.report import write_report
 
-        campaign = sd.Campaign(study.space, emulator=emulator_name(emulator), noisy=noisy or None, seed=seed)
+        campaign = sd.Campaign(study.space, emulator=model.clone(), noisy=noisy or None, seed=seed)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Rows without a finite output")  # already said, by line
             campaign.add(study.ended[0], {study.output: study.ended[1]})
@@ -48,8 +74,10 @@ def fit(
         say(f"Wrote {write_report(campaign, report, refits=found if folds > 2 else None)}.")
 
 
-def suggest(study: Study, emulator: str, strategy: str, n: int, *, noisy: bool, seed: int) -> None:
-    model, space = _unfitted(study, emulator, noisy, seed), study.space
+def suggest(
+    study: Study, emulator: str, strategy: str, n: int, *, scale: dict[str, Any], noisy: bool, seed: int
+) -> None:
+    model, space = _unfitted(study, emulator, noisy, seed).clone(**scale), study.space
     strategy = known_name("strategy", strategy, strategies.names())
     distinct = np.unique(space.encode(study.X), axis=0)
     if len(distinct) < model.least_runs(distinct.shape[1]):
@@ -73,7 +101,8 @@ def _unfitted(study: Study, emulator: str, noisy: bool, seed: int) -> "emulators
 
 def _fitted(study: Study, model: "emulators.Emulator") -> "emulators.Emulator":
     try:
-        return model.fit(study.X, study.y, name=study.output)
+        with without_limit_warnings():
+            model.fit(study.X, study.y, name=study.output)
     except ValueError as error:
         # The emulator counts its runs from 0; the user knows them by their lines.
         lines = study.lines
@@ -81,6 +110,9 @@ def _fitted(study: Study, model: "emulators.Emulator") -> "emulators.Emulator":
             r"^Runs (\d+) and (\d+)", lambda m: f"Lines {lines[int(m[1])]} and {lines[int(m[2])]}", str(error)
         )
         raise ValueError(f"{study.source}: {text}") from None
+    if message := contradiction(model, study.y, study.lines, "line"):
+        say(f"{study.source}: {message}")
+    return model
 
 
 def _cross_validate(study: Study, model: "emulators.Emulator", folds: int) -> "emulators.Diagnostics | None":

@@ -67,6 +67,7 @@ class State:
         self.outdated_fits = 0  # those made under another set-up, which say nothing of today's goal
         self.chain: list[list[int]] = []  # the runs that the model was fitted to, then those of each update
         self.unfitted: set[int] = set()
+        self.ever_fitted: set[int] = set()  # the runs whose present values a fit has seen, with today's outputs
         self.revision = 0  # counts the changes to finished runs' values, each of which outdates any model in hand
 
     @property
@@ -97,6 +98,8 @@ class State:
         if old is None:
             return
         changed = {key for key in old | record if old.get(key) != record.get(key)}
+        if changed.intersection(["emulator", "outputs"]):
+            self.ever_fitted = set()
         if changed.intersection(MODEL_SETTINGS):
             self._forget_model()
         if changed.intersection([*MODEL_SETTINGS, "goal"]):
@@ -162,6 +165,7 @@ class State:
         id = record["id"]
         self._move(record, "pending", {})
         self.attempts[id] += 1
+        self.ever_fitted.discard(id)
         self.by_hand.discard(id)
         self.aside.pop(id, None)
         self.assumed.pop(id, None)
@@ -182,12 +186,14 @@ class State:
             self.unfitted.add(run.id)
             self.stop_reason = None
         self._amend(self.runs[run.id], record["outputs"])
+        self.ever_fitted.discard(run.id)
         self._revise()
 
     def _on_fit(self, record: Record) -> None:
         if record["fresh"]:
             self._forget_model()
         self.chain.append(sorted(self.unfitted))
+        self.ever_fitted |= self.unfitted
         self.unfitted = set()
         self.fits.append(record)
 

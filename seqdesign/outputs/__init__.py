@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from seqdesign.outputs.output import Output, check_values
+from seqdesign.outputs.output import Output, Plain, check_values
 
-__all__ = ["Output", "check_values", "outputs_of"]
+__all__ = ["Output", "Plain", "check_values", "outputs_of"]
 
 _KINDS: dict[str, type[Output]] = {kind.kind: kind for kind in [Output]}
 
@@ -13,7 +13,7 @@ _KINDS: dict[str, type[Output]] = {kind.kind: kind for kind in [Output]}
 def outputs_of(setup: Mapping[str, Any] | None, names: Iterable[str]) -> dict[str, Output]:
     """These outputs as a set-up's record describes them. One that it says nothing of is a plain number."""
     described = (setup or {}).get("outputs", {})
-    return {name: _from_json(**described[name]) if name in described else Output() for name in names}
+    return {name: _from_json(**described[name]) if name in described else Plain() for name in names}
 
 
 def _from_json(kind: str, **options: Any) -> Output:

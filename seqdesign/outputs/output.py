@@ -8,14 +8,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 import emulators
+from emulators import Emulator
+from emulators.transforms import check_scale
 
 
 class Output:
-    """A finite number. Other kinds of output subclass it."""
+    """A number that a simulator gives, with what is known of it beforehand. Other kinds of output subclass it.
+
+        Campaign(space, solver, outputs={"density": Output(low=0), "share": Output(0, 1)})
+
+    low, high: limits that no prediction, interval or draw leaves. A run outside them is kept, with a warning.
+    transform: the scale that it is modelled on: "log", "logit" (between the limits), None for its own, or "auto" to
+        find one, unless the emulator was given a transform of its own. Results are in the output's units regardless.
+    """
 
     kind: ClassVar[str] = "number"
     shape: tuple[int, ...] = ()
     """That of one run's value."""
+
+    low: float | None = None
+    high: float | None = None
+    transform: str | None = None
+
+    def __init__(self, low: float | None = None, high: float | None = None, *, transform: str | None = "auto") -> None:
+        limits = check_scale(transform, (low, high))
+        self.low, self.high = (end if math.isfinite(end) else None for end in (limits.floor, limits.ceiling))
+        self.transform = transform
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(low={self.low}, high={self.high}, transform={self.transform!r})"
 
     def check(self, value: Any) -> Any:
         """A run's value as the journal stores it: a float, or a list of floats of this `shape`.
@@ -33,21 +54,36 @@ class Output:
         gap = np.full(self.shape, np.nan)
         return np.array([gap if value is None else value for value in values], dtype=float).reshape(-1, *self.shape)
 
-    def emulators(self, wanted: emulators.Emulator, plain: Mapping[str, Any]) -> Iterator[emulators.Emulator]:
+    def emulators(self, wanted: Emulator, plain: Mapping[str, Any]) -> Iterator[Emulator]:
         """Unfitted models to try in turn: the campaign's, and then simpler ones, as a bad fit must not end a campaign.
 
         plain: the options that every model is to have: `bounds`, `seed`, and `noisy` if the campaign is.
         """
-        yield wanted.clone()
+        yield (model := wanted.clone(**self.scale_options(wanted)))
+        plain = {**plain, "limits": model.limits, "transform": None if model.transform == "auto" else model.transform}
         if "noisy" not in plain:
             yield emulators.create("stationary", **plain)
-        options = {"bounds": plain["bounds"], "seed": plain["seed"]}
+        options = {key: value for key, value in plain.items() if key != "noisy"}
         yield emulators.create("stationary", noisy=True, **options)
         yield emulators.create("aglgp", **options)  # for more runs than an exact model holds
 
+    def scale_options(self, wanted: Emulator) -> dict[str, Any]:
+        """The `limits` and `transform` in which this output overrules the campaign's emulator."""
+        low, high = (None, None) if wanted.limits is None else wanted.limits
+        limits = (low if self.low is None else self.low, high if self.high is None else self.high)
+        options: dict[str, Any] = {} if self.low is None and self.high is None else {"limits": limits}
+        return options if self.transform == "auto" and wanted.transform else options | {"transform": self.transform}
+
     def to_json(self) -> dict[str, Any]:
         """Plain data for the journal: the "kind", and the keyword arguments that make this output again."""
-        return {"kind": self.kind}
+        return {"kind": self.kind, "low": self.low, "high": self.high, "transform": self.transform}
+
+
+class Plain(Output):
+    """A number of which only the name was given. Its limits and scale are left to the emulator."""
+
+    def scale_options(self, wanted: Emulator) -> dict[str, Any]:
+        return {}
 
 
 def check_values(values: dict[str, Any] | list[Any], outputs: Mapping[str, Output]) -> dict[str, Any] | list[Any]:

@@ -26,6 +26,7 @@ class Chapter:
     output: str
     verdict: Verdict
     model: str = ""
+    scale: str = ""
     accuracy: list[Picture] = field(default_factory=list)
     response: list[Picture] = field(default_factory=list)
     sensitivity: list[Picture] = field(default_factory=list)
@@ -43,6 +44,7 @@ def chapter_of(campaign: Any, output: str, refits: Diagnostics | None = None) ->
     if validation is not None and validation[1].ndim > 1:
         validation = validation[0], validation[1][:, campaign.output_names.index(output)]
     chapter = Chapter(output, judge(subject, history, validation, refits), type(subject.model).__name__)
+    chapter.scale = scale_in_words(subject)
 
     panels: list[tuple[Panel, str]] = []
     if len(history["runs"]) > 1:
@@ -62,6 +64,16 @@ def chapter_of(campaign: Any, output: str, refits: Diagnostics | None = None) ->
         _add_sensitivity(chapter, subject)
     _add_response(chapter, subject)
     return chapter
+
+
+def scale_in_words(subject: Subject) -> str:
+    """The scale that the output is modelled on, and its limits."""
+    model, name = subject.model, subject.output
+    low, high = (None, None) if model.limits is None else model.limits
+    scale = "its own scale" if model.scale_ == model.output_name_ else f"the scale {model.scale_}"
+    limits = [f"{word} {end:g}" for word, end in (("below", low), ("above", high)) if end is not None]
+    never = f", and never predicted {' or '.join(limits)}" * bool(limits)
+    return f"{name} is modelled on {scale}{never}. All figures here are in its own units."
 
 
 def _add_sensitivity(chapter: Chapter, subject: Subject) -> None:
