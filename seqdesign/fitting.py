@@ -97,7 +97,12 @@ class Fitter:
 
     def answer(self) -> Any:
         """The goal's answer, from every finished run."""
-        return self.goal.answer(self._findings(self.look(), self._journal.refresh()))
+        return self.goal.answer(self.findings())
+
+    def findings(self) -> Findings:
+        """What the goal has to go on, from every finished run."""
+        self.check_goal()
+        return self._findings(self.look(), self._journal.refresh())
 
     def _findings(self, fit: Fit, state: State) -> Findings:
         setup = self.setup
@@ -115,6 +120,7 @@ class Fitter:
 
     def _record_of(self, fit: Fit, state: State) -> Record | None:
         if fit.record is None and fit.models:
+            self.check_goal()
             assessed = self.goal.assess(self._findings(fit, state))
             outputs = {name: {"fallback": fit.troubles[name]} if name in fit.troubles else {} for name in state.outputs}
             outputs = {name: own | assessed.get("outputs", {}).get(name, {}) for name, own in outputs.items()}

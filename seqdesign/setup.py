@@ -98,6 +98,7 @@ class Setup:
         setup = cls(json.loads(json.dumps(record)), space, given, files.get)
         setup.replays = own_candidates is not None and setup.noisy
         setup.chooser.strategy.check(setup.emulator)
+        goal.check_space(space)
         if outputs:
             goal.check(space, outputs)
         first = setup.initial
@@ -182,7 +183,10 @@ class Setup:
     def emulators_for(self, name: str) -> Iterator["emulators.Emulator"]:
         """Unfitted models of one output, to try in turn."""
         plain = {"bounds": self.space.inputs, "seed": self.seed} | ({"noisy": True} if self.noisy else {})
-        return self.output(name).emulators(self.emulator, plain)
+        wanted = (
+            self.goal.emulator_for(name, self.emulator) if isinstance(self.record["emulator"], str) else self.emulator
+        )
+        return self.output(name).emulators(wanted, plain)
 
     @property
     def emulator_functions(self) -> dict[str, Any]:

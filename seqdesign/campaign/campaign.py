@@ -59,9 +59,11 @@ class Campaign:
         or a `Space`. None takes it from a `Table`.
     simulator: a callable that returns a number, a sequence or a dict of numbers; a `Command`; a `Table`; or None,
         to use `ask` and `tell`.
-    emulator, strategy: a name or an object.
-    initial: the size of the first space-filling design, or its points. By default ten for each input, within half
-        of the first budget.
+    goal: what the runs are for, such as `Minimize("drag")`; `answer` then has the result. By default a stored
+        campaign's, or else "surface": an accurate emulator over the whole space.
+    emulator, strategy: a name or an object. The strategy "auto" is the goal's own criterion.
+    initial: the size of the first space-filling design, or its points. By default the goal's choice, which for the
+        surface is ten for each input, within half of the first budget.
     candidates: the only points to choose from.
     validation: (X, y), for the true RMSE in `history`.
     noisy: True for a stochastic simulator. By default the emulator keeps its own setting.
@@ -76,6 +78,7 @@ class Campaign:
         space: Any,
         simulator: Any = None,
         *,
+        goal: goals.Goal | str | None = None,
         emulator: Any = "auto",
         strategy: Any = "auto",
         initial: Any = None,
@@ -108,7 +111,7 @@ class Campaign:
             state.setup,
             emulator=emulator,
             strategy=strategy,
-            goal=goals.default(),
+            goal=goals.resolve(goal, (state.setup or {}).get("goal")),
             outputs=self._declared,
             initial=initial,
             candidates=candidates,
@@ -117,6 +120,8 @@ class Campaign:
             seed=seed,
         )
         self._own_fitter = Fitter(setup, self._journal)
+        if not self._declared and not state.provisional:
+            self._own_fitter.check_goal()
         if folder:
             folder.create()
         if folder and setup.matches(state.setup):
@@ -240,6 +245,8 @@ class Campaign:
         """Internal: `ask`, with a first design that is sized for a campaign file's budget."""
         journal = self._journal
         with self._writing() as state:
+            if not state.provisional:
+                self._fitter().check_goal()
             if state.design is None:
                 journal.record(planning.plan_first_design(self._setup, state, budget or state.budget))
             if n > len(state.planned):
@@ -341,14 +348,33 @@ class Campaign:
 
     @property
     def history(self) -> dict[str, NDArray[Any]]:
-        """A row for each fit: `runs`, `rmse` (against the validation set), `rmse_estimate`, `max_sd`, and the fit's
-        `seconds`. With several outputs, the three errors' names start with the output's: `lift_rmse`."""
+        """A row for each fit: `runs`, the goal's answer with the ends of its interval, and the fit's `seconds`.
+
+        For the surface those are `rmse` (against the validation set), `rmse_estimate` and `max_sd`. With several
+        outputs, their names start with the output's: `lift_rmse`.
+        """
         state, goal, fits = self._assessed()
         return {
             "runs": np.array([fit["runs"] for fit in fits], dtype=int),
             **goal.history(fits, state.outputs),
             "seconds": np.array([fit["seconds"] for fit in fits], dtype=float),
         }
+
+    @property
+    def goal(self) -> goals.Goal:
+        """What the runs are for."""
+        return self._setup.goal
+
+    @property
+    def answer(self) -> Any:
+        """What the goal asked for, from every run that is done. For the surface, the emulators by output."""
+        return self._fitter().answer()
+
+    def answer_panels(self) -> list[tuple[Any, str]]:
+        """Internal: the goal's plots, each with its caption."""
+        if not self.goal.question or not self._journal.refresh().counts["done"]:
+            return []
+        return self.goal.pictures(self._fitter().findings(), self.history)
 
     def summary(self) -> Summary:
         """Internal: how the campaign stands, for `status`, the report and notebooks."""
@@ -433,8 +459,8 @@ class Campaign:
 
     @property
     def stop_reason(self) -> str | None:
-        """What ended the latest `run`: "budget", "target", "max_sd", "time_limit", "callback", "exhausted" (the space
-        is used up), "failures" or "interrupted". None before that, and once there are new runs."""
+        """What ended the latest `run`: "budget", "goal", "target", "max_sd", "time_limit", "callback", "exhausted"
+        (the space is used up), "failures" or "interrupted". None before that, and once there are new runs."""
         return self._journal.refresh().stop_reason
 
     @property
@@ -448,10 +474,10 @@ class Campaign:
         return folder.lock.holder() if folder and not self._journal.is_writing else None
 
     def plot(self, **options: Any) -> Any:
-        """A figure of the emulator, the runs and the error against runs."""
-        from seqdesign.plots import overview
+        """A figure of the goal's answer; or, for the surface or with `output=`, of the emulator and its error."""
+        from seqdesign import plots
 
-        return overview(self, **options)
+        return (plots.answer if self.goal.question and "output" not in options else plots.overview)(self, **options)
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write a report as one HTML file, and return its path."""

@@ -175,7 +175,10 @@ class Loop:
         self._unsaved.update(finished)
         self._running -= finished.keys()
         self._journal.take_in()
+        were_named = self._outputs_confirmed
         self._save()
+        if self._outputs_confirmed and not were_named:  # a function names its outputs with its first result
+            self._fitter.check_goal()
         self._pace.running.extend(outcome.seconds for outcome in finished.values() if outcome.seconds is not None)
         for task, outcome in finished.items():
             if outcome.lost:

@@ -24,8 +24,6 @@ from seqdesign.names import numbered
 from seqdesign.setup import Setup
 from seqdesign.space import Space
 
-RUNS_PER_INPUT = 10
-
 TOLERATED_WAIT = 0.02
 """The share of a run's time that a worker may spend waiting for a pick made from every result."""
 
@@ -107,7 +105,7 @@ def _rounded(space: Space, given: Rows) -> Rows:
 
 
 def _default_size(setup: Setup, budget: int | None) -> int:
-    size = RUNS_PER_INPUT * len(setup.space.names)
+    size = setup.chooser.goal.first_size(setup.space)
     if budget is None:
         return size
     least = setup.emulator.least_runs(Scaling(setup.space.inputs).width)

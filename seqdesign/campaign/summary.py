@@ -17,6 +17,7 @@ class Summary:
         self.tally = ", ".join(f"{count:,} {status}" for status, count in self.counts.items() if count) or "No runs"
         ending = {**ENDINGS, **goal.endings}.get(state.stop_reason or "")
         self.activity = f"It is being run by {writer}." if writer else ending.later if ending else ""
+        self.question = goal.question
         self.goal_figures, self.goal_texts = goal.status(fit, state.outputs), goal.describe(fit, state.outputs)
         failures: dict[str, list[int]] = {}
         for run in state.having("failed"):

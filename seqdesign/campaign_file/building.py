@@ -32,6 +32,7 @@ def build_campaign(plan: Plan, *, to_run: bool = False) -> "sd.Campaign":
     return sd.Campaign(
         space,
         simulator,
+        goal=plan.goal,
         emulator=emulator_of(plan),
         strategy=_create(plan, "strategy", strategies),
         initial=initial,

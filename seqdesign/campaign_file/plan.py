@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from seqdesign.campaign_file.goal import goal_of_file
 from seqdesign.campaign_file.outputs import KIND_KEYS, MISSPELT, kind_of
 from seqdesign.campaign_file.section import Section
 from seqdesign.campaign_file.syntax import CampaignFileError, read_toml
 from seqdesign.expressions import Constraint
+from seqdesign.goals import Goal
 from seqdesign.names import find, hint, quoted
 from seqdesign.space import Choice, Integer, Real, Variable
 
@@ -44,6 +46,7 @@ class Plan:
     outputs: dict[str, dict[str, str]]
     kinds: dict[str, Any]  # each output's `Output`, or None if only its name and its rule are given
     simulator: dict[str, Any]
+    goal: Goal | None
     emulator: tuple[str, dict[str, Any]]
     strategy: tuple[str, dict[str, Any]]
     directory: Path
@@ -73,7 +76,7 @@ def read_plan(file: Path) -> Plan:
     top = Section(values, file, lines)
     if (top.whole("version", least=1, most=MAX_RUNS) or 1) > VERSION:
         raise top.fault("version", f"this seqdesign reads campaign files up to version {VERSION}. Upgrade it.")
-    top.allow([*_SETTINGS, "inputs", "simulator", "outputs"], {"timeout": "Move this line under [simulator]."})
+    top.allow([*_SETTINGS, "inputs", "simulator", "outputs", "goal"], {"timeout": "Move this line under [simulator]."})
     inputs, simulator = _inputs(top), _simulator(top)
     outputs, kinds = _outputs(top, inputs, "command" in simulator)
     initial = top.values.get("initial")
@@ -87,6 +90,7 @@ def read_plan(file: Path) -> Plan:
         outputs=outputs,
         kinds=kinds,
         simulator=simulator,
+        goal=goal_of_file(top),
         emulator=_named(top, "emulator"),
         strategy=_named(top, "strategy"),
         directory=top.path("directory") or folder,

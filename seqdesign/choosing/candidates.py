@@ -40,8 +40,8 @@ class Pool:
 class Search:
     """The whole of a space that is too large to list."""
 
-    def __init__(self, space: Space) -> None:
-        self.space = space
+    def __init__(self, space: Space, *, reaches_faces: bool = False) -> None:
+        self.space, self._reaches_faces = space, reaches_faces
         widths = [len(v.values) if isinstance(v, Choice) else 1 for v in space.variables.values()]
         self._is_choice = np.repeat([isinstance(v, Choice) for v in space.variables.values()], widths)
 
@@ -93,6 +93,8 @@ class Search:
 
     def snap(self, points: Matrix) -> Candidates:
         """The nearest points that can be run, to points in or around the unit cube."""
+        if self._reaches_faces:
+            return self._feasible(self.space.decode(points.clip(0, 1)))
         # Reflected, not clipped: clipping would pile candidates on the faces, where a run informs half as much.
         return self._feasible(self.space.decode(1 - np.abs(1 - np.abs(points))))
 
@@ -103,10 +105,11 @@ class Search:
         return Candidates(rows, self.space.encode(rows))
 
 
-def source_of(space: Space, candidates: Rows | None) -> Pool | Search:
+def source_of(space: Space, candidates: Rows | None, *, reaches_faces: bool = False) -> Pool | Search:
     if candidates is None:
         # A pool weighs its points alike, but a format's values may crowd at one end of the input's own scale.
-        return every_point(space) if not space.grids and space.size <= _LISTED else Search(space)
+        is_listed = not space.grids and space.size <= _LISTED
+        return every_point(space) if is_listed else Search(space, reaches_faces=reaches_faces)
     feasible = space.feasible(candidates)
     if not feasible.any():
         raise ValueError(

@@ -12,9 +12,10 @@ from emulators.arrays import Matrix, Rows, Vector
 from seqdesign import designs, goals
 from seqdesign.choosing.candidates import Pool, Search, source_of, untaken
 from seqdesign.choosing.first_design import even_subset
+from seqdesign.goals.goal import SpaceUnits
 from seqdesign.space import Space
 from strategies.base import Candidates, Criterion, Situation
-from strategies.distances import SAME, gaps
+from strategies.distances import SAME, gaps, nearest
 from strategies.failures import Hazard
 
 if TYPE_CHECKING:
@@ -53,16 +54,33 @@ class Chooser:
             self.candidates = None if candidates is None else self.space.check(candidates)
         except ValueError as error:
             raise ValueError(f"In the candidates: {error}") from None
-        self._units = _Units(self.space)
+        self._units = SpaceUnits(self.space)
         self.strategy.check_units(self._units)
 
     @cached_property
     def _source(self) -> Pool | Search:
-        return source_of(self.space, self.candidates)
+        return source_of(self.space, self.candidates, reaches_faces=self.goal.reaches_faces)
 
     def initial(self, n: int, *, taken: Any = (), rng: np.random.Generator) -> Rows:
-        """A space-filling design of `n` distinct points away from `taken`, or as many as are left."""
+        """A first design, the goal's or an even one: `n` distinct points away from `taken`, or as many as are left."""
         taken = self._encoded(taken).points
+        wanted = self.goal.first_points(self.space, n, rng)
+        if wanted is None or not len(wanted):
+            return self._even(n, taken, rng)
+        own = self._runnable(self.space.encode(self.space.check(wanted))[:n], taken)
+        if len(own.rows) == n:
+            return own.rows
+        return np.vstack([own.rows, self._even(n - len(own.rows), np.vstack([taken, own.points]), rng)])
+
+    def _runnable(self, points: Matrix, taken: Matrix) -> Candidates:
+        """The distinct points nearest to these that can be run and are not taken."""
+        source = self._source
+        found = (
+            source.all.take(nearest(points, source.all.points)[1]) if isinstance(source, Pool) else source.snap(points)
+        )
+        return untaken(found.take(np.sort(np.unique(found.points, axis=0, return_index=True)[1])), taken)
+
+    def _even(self, n: int, taken: Matrix, rng: np.random.Generator) -> Rows:
         if self.candidates is None and not len(taken):
             rows = self.space.round(self.space.place(designs.latin_hypercube(n, len(self.space.names), seed=rng)))
             if len(np.unique(self.space.encode(rows), axis=0)) == n and self.space.feasible(rows).all():
@@ -148,15 +166,18 @@ class Chooser:
         safe, limit = hazard.screen(offer.points)
         offer = offer.take(safe)
 
+        logarithmic = strategy.adaptive and self.goal.logarithmic
         if strategy.adaptive:
             score = self.goal.criterion(strategy, situations, self.space if search else None)
         else:
             score = strategy.criterion(blind)
         scores = score(offer)
-        if search and np.ptp(scores) > _TIE * scores.max():
+        if search and (logarithmic or np.ptp(scores) > _TIE * scores.max()):
             offer, scores = _polish(
                 search, offer, scores, score, taken, lambda points: hazard.risk(points) <= limit, rng
             )
+        if logarithmic:
+            scores = np.exp(scores - scores.max()) if np.isfinite(scores.max()) else np.ones(len(scores))
         if self.noisy:
             scores = np.where(gaps(offer.points, taken) <= SAME, scores / _REPLICATE, scores)
         tied = offer.take(scores >= scores.max() * (1 - _TIE))
@@ -184,16 +205,6 @@ def _polish(
         if len(trials.rows):
             offer, scores = offer.join(trials), np.concatenate([scores, score(trials)])
     return offer, scores
-
-
-class _Units:
-    """A space's scaling, for points in any form that users give."""
-
-    def __init__(self, space: Space) -> None:
-        self.space, self.decode = space, space.decode
-
-    def encode(self, X: Any) -> Matrix:
-        return self.space.encode(self.space.check(X))
 
 
 def _least_repeated(repeats: Candidates, taken: Matrix) -> Candidates | None:

@@ -270,11 +270,16 @@ def fit(
     epilog=_examples(
         "suggest runs.csv --output drag -n 4",
         "suggest runs.csv --output drag --bounds mach=0.3:0.9 --bounds alpha=-2:8",
+        'suggest runs.csv --goal minimize=drag --goal "subject_to=lift >= 0.8"',
     )
 )
 def suggest(
     runs: RunsFile,
-    output: Output,
+    output: Annotated[str | None, _text_option("NAME", "The output's column, unless the goal names it.")] = None,
+    goal: Annotated[
+        list[str] | None,
+        _text_option("KEY=VALUE", "What the runs are for: each key of [goal] in turn, or a campaign file that has it."),
+    ] = None,
     inputs: Inputs = None,
     bounds: Annotated[
         list[str] | None, _text_option("A=LOW:HIGH", "An input's range; by default, the table's.")
@@ -294,12 +299,16 @@ def suggest(
     names: Names = None,
 ) -> None:
     """Say which runs to add to a table, as CSV."""
+    from seqdesign.campaign_file.goal import goal_of_options
     from seqdesign.cli import fitting, study
 
     reading = _reading(decimal, encoding, sheet, names)
-    found = study.read_study(runs, output, reading, inputs=inputs, log=log, integer=integer, bounds=bounds or [])
+    aim = goal_of_options(goal or [])
+    found = study.read_study(
+        runs, output, reading, inputs=inputs, log=log, integer=integer, bounds=bounds or [], goal=aim
+    )
     fitting.suggest(
-        found, emulator, strategy, n, scale=fitting.scale_options(transform, limits), noisy=noisy, seed=seed
+        found, aim, emulator, strategy, n, scale=fitting.scale_options(transform, limits), noisy=noisy, seed=seed
     )
 
 

@@ -17,7 +17,9 @@ from seqdesign.choosing import Chooser
 from seqdesign.cli.destinations import check_destination
 from seqdesign.cli.messages import count
 from seqdesign.cli.study import Study
+from seqdesign.goals import Goal, default
 from seqdesign.names import numbered, quoted
+from seqdesign.outputs import Output
 from seqdesign.outputs.limits import contradiction, without_limit_warnings
 from seqdesign.stderr import say
 from seqdesign.tables import write_csv
@@ -75,17 +77,34 @@ def fit(
 
 
 def suggest(
-    study: Study, emulator: str, strategy: str, n: int, *, scale: dict[str, Any], noisy: bool, seed: int
+    study: Study,
+    goal: Goal | None,
+    emulator: str,
+    strategy: str,
+    n: int,
+    *,
+    scale: dict[str, Any],
+    noisy: bool,
+    seed: int,
 ) -> None:
-    model, space = _unfitted(study, emulator, noisy, seed).clone(**scale), study.space
+    model, space = _unfitted(study, emulator, noisy, seed), study.space
+    goal = goal or default()
+    goal.check_space(space)
+    goal.check(space, {name: Output() for name in study.outputs})
     strategy = known_name("strategy", strategy, strategies.names())
     distinct = np.unique(space.encode(study.X), axis=0)
     if len(distinct) < model.least_runs(distinct.shape[1]):
         say(f"{count(len(distinct), 'run')} cannot be fitted yet, so these only fill the space.")
         models = {}
     else:
-        models = {study.output: _fitted(study, model)}
-    chooser = Chooser(space, strategy, noisy=noisy or any(model.noisy_ for model in models.values()))
+        models = {
+            name: _fitted(
+                study._replace(output=name, y=y),
+                goal.emulator_for(name, model).clone(**scale if name == study.output else {}),
+            )
+            for name, y in study.outputs.items()
+        }
+    chooser = Chooser(space, strategy, goal=goal, noisy=noisy or any(model.noisy_ for model in models.values()))
     chooser.strategy.check(model)
     rng = np.random.default_rng([seed, len(study.y)])
     rows = chooser.choose(models, n, done=study.X, pending=study.pending, failed=study.failed, rng=rng)

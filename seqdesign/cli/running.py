@@ -15,7 +15,8 @@ from seqdesign.tables import write_csv
 def run(file: Path, budget: int | None, workers: int | None, quiet: bool) -> None:
     plan = read_plan(file)
     budget = budget or plan.budget
-    if plan.simulator and not (budget or plan.target or plan.max_sd or plan.time_limit):
+    tolerance = plan.goal is not None and plan.goal.can_be_reached
+    if plan.simulator and not (budget or tolerance or plan.target or plan.max_sd or plan.time_limit):
         raise ValueError(f"{plan.file} does not say when to stop. Put budget = 60 at its top, or give --budget.")
     campaign = build_campaign(plan, to_run=True)
     before = campaign.runs

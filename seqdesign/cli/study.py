@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emulators.arrays import Rows, Vector
+from seqdesign.goals import Goal
 from seqdesign.names import fold, listed, numbered, quoted
 from seqdesign.space import Choice, Integer, Real, Space, Variable
 from seqdesign.stderr import say
@@ -20,7 +21,7 @@ _MOST_NAMED_CHOICES = 100
 
 
 class Study(NamedTuple):
-    """A table of runs, sorted into inputs and one output."""
+    """A table of runs, sorted into inputs and outputs. `output` and `y` are the first of those."""
 
     source: str
     space: Space
@@ -32,26 +33,38 @@ class Study(NamedTuple):
     pending: Rows
     ended: tuple[Rows, Vector]
     """The runs that are done or failed, in the table's order, with NaN for the failed."""
+    outputs: dict[str, Vector]
 
 
 def read_study(
     path: str,
-    output: str,
+    output: str | None,
     reading: dict[str, Any],
     *,
     inputs: Sequence[str] | None,
     log: Sequence[str] | None,
     integer: Sequence[str] | None = None,
     bounds: Sequence[str] = (),
+    goal: Goal | None = None,
 ) -> Study:
-    table = read_table(path, expect=[output, *split_names(inputs)], **reading)
-    output = table.match([output])[0]
-    y, status = table.numbers(output, missing=True), statuses(table)
+    if output is None and goal is None:
+        raise ValueError("Name the output's column with --output, or say what the runs are for with --goal.")
+    table = read_table(path, expect=[*filter(None, [output]), *split_names(inputs)], **reading)
+    ranges, status = _ranges(table, bounds), statuses(table)
+    named = (
+        [name for name in goal.outputs_among(list(table)) if name not in (*_names(table, inputs), *ranges)]
+        if goal
+        else []
+    )
+    values = {name: table.numbers(name, missing=True) for name in [*table.match([output] if output else []), *named]}
+    if not values:
+        raise ValueError("The goal names no output. Name its column with --output.")
+    output, y = next(iter(values.items()))
     aside = np.isin(status, ("pending", "cancelled", "excluded"))
-    if np.isnan(y).all() and not aside.all():
-        raise TableError(f"{table.source}: the column {quoted(output)} holds no number. Is it the output?")
-    ranges = _ranges(table, bounds)
-    names = _names(table, inputs) or _choose_inputs(table, output, list(ranges))
+    for name, column in values.items():
+        if np.isnan(column).all() and not aside.all():
+            raise TableError(f"{table.source}: the column {quoted(name)} holds no number. Is it the output?")
+    names = _names(table, inputs) or _choose_inputs(table, list(values), list(ranges))
     logs, integers = _names(table, log), _names(table, integer)
     if output in names:
         raise ValueError(f"{quoted(output)} is the output, so it cannot also be an input.")
@@ -59,17 +72,23 @@ def read_study(
         raise ValueError(f"{quoted(stray[0])} is not among the inputs, {listed(names)}. Add it to --inputs.")
     space = Space({name: _variable(table, name, ranges.get(name), name in logs, name in integers) for name in names})
     X = input_rows(table, space)
-    failed = ~aside & (np.isnan(y) | (status == "failed"))
+    failed = ~aside & (np.isnan([*values.values()]).any(axis=0) | (status == "failed"))
     done, lines = ~aside & ~failed, np.array(table.lines)
     say(f"Inputs: {', '.join(names)}")
     for name, variable in space.variables.items():
         if isinstance(variable, Choice):
             say(f"{name} is one of {listed(variable.values)}.")
-    for chosen, what in ((failed, f"no {output}, so taken as failed"), (aside, "pending, cancelled or excluded")):
+    for chosen, what in (
+        (failed, f"no {' or '.join(values)}, so taken as failed"),
+        (aside, "pending, cancelled or excluded"),
+    ):
         if chosen.any():
             say(f"{table.source}, {numbered('line', lines[chosen].tolist())}: {what}, and left out of the fit.")
     pending, ended = X[status == "pending"], (X[~aside], np.where(done, y, np.nan)[~aside])
-    return Study(table.source, space, output, X[done], y[done], lines[done].tolist(), X[failed], pending, ended)
+    outputs = {name: column[done] for name, column in values.items()}
+    return Study(
+        table.source, space, output, X[done], y[done], lines[done].tolist(), X[failed], pending, ended, outputs
+    )
 
 
 def split_names(lists: Sequence[str] | None) -> list[str]:
@@ -90,10 +109,10 @@ def _names(table: Columns, lists: Sequence[str] | None) -> list[str]:
     return table.match(list(dict.fromkeys(filter(None, names))))
 
 
-def _choose_inputs(table: Columns, output: str, bounded: Sequence[str]) -> list[str]:
-    likely, reasons = likely_inputs(table, output)
-    names = [name for name in table if name in likely or name in bounded]
-    left = ", ".join(f"{name} ({reason})" for name, reason in reasons.items() if name not in names)
+def _choose_inputs(table: Columns, outputs: Sequence[str], bounded: Sequence[str]) -> list[str]:
+    likely, reasons = likely_inputs(table, outputs[0])
+    names = [name for name in table if (name in likely or name in bounded) and name not in outputs]
+    left = ", ".join(f"{name} ({reason})" for name, reason in reasons.items() if name not in (*names, *outputs))
     if not names:
         raise TableError(
             f"{table.source} has no column to take for an input: {left or 'none'}. Name some with --inputs."

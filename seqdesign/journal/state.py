@@ -12,7 +12,7 @@ from seqdesign.journal.file import Record
 
 Status: TypeAlias = Literal["pending", "done", "failed", "cancelled", "excluded"]
 
-MODEL_SETTINGS = ("space", "emulator", "noisy", "seed", "outputs")
+MODEL_SETTINGS = ("space", "emulator", "noisy", "seed", "goal", "outputs")
 """The parts of a set-up that a fitted model depends on."""
 
 PLAN_SETTINGS = ("space", "candidates", "initial")
@@ -102,8 +102,9 @@ class State:
             self.ever_fitted = set()
         if changed.intersection(MODEL_SETTINGS):
             self._forget_model()
-        if changed.intersection([*MODEL_SETTINGS, "goal"]):
             self.outdated_fits = len(self.fits)
+        if _without(old.get("goal", {}), "tolerance") != _without(record.get("goal", {}), "tolerance"):
+            self.fits = [_without(fit, "goal") for fit in self.fits]  # they answer another question
         if changed.intersection([*PLAN_SETTINGS, "goal"]):
             # What was planned may no longer be allowed or wanted. What the first design lacks is planned afresh.
             self.planned.clear()
@@ -240,6 +241,10 @@ class State:
     def _forget_model(self) -> None:
         self.chain = []
         self.unfitted = {run.id for run in self.having("done")}
+
+
+def _without(record: Record, key: str) -> Record:
+    return {name: value for name, value in record.items() if name != key}
 
 
 def _rename(values: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:

@@ -9,11 +9,12 @@ With several outputs, name one with `output=`. The colours stay apart under the 
 
 from seqdesign.plots.accuracy import history, loo, residuals
 from seqdesign.plots.models import latent_surface, partition, trend, volatility, warping, weights
-from seqdesign.plots.panels import overview, slices
+from seqdesign.plots.panels import answer, overview, slices
 from seqdesign.plots.response import curve, mean_map, sd_map
 from seqdesign.plots.sensitivity import distribution, main_effect, sobol
 
 __all__ = [
+    "answer",
     "curve",
     "distribution",
     "history",

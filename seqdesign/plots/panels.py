@@ -55,6 +55,14 @@ def overview(source: Any, *, output: str | None = None, axes: Sequence[Axes] | N
     return drawn
 
 
+def answer(campaign: Any, *, axes: Sequence[Axes] | None = None) -> NDArray[Any]:
+    """The pictures of a campaign's goal, as at the top of its report. Returns an array of axes."""
+    panels = [panel for panel, _ in campaign.answer_panels()]
+    if not panels:
+        raise ValueError("The campaign has no answer to draw: it has no goal, or too few runs. Try plots.overview.")
+    return _draw(panels, axes)
+
+
 def response_panels(subject: Subject, inputs: Sequence[str]) -> list[Panel]:
     if len(subject.space.names) == 2:
         return [partial(mean_map, subject), *[partial(sd_map, subject)] * ("variance" in subject.model.offers)]

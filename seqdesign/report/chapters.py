@@ -35,6 +35,14 @@ class Chapter:
     suspects: list[int] = field(default_factory=list)
 
 
+def answer_pictures(campaign: Any) -> list[Picture]:
+    try:
+        return pictures(campaign.answer_panels())
+    except ValueError as error:  # such as a goal that names no output; the runs are still worth a report
+        warnings.warn(f"The report has no picture of the answer. {error}", stacklevel=2)
+        return []
+
+
 def chapter_of(campaign: Any, output: str, refits: Diagnostics | None = None) -> Chapter:
     try:
         subject = subject_of(campaign, output)
@@ -47,7 +55,7 @@ def chapter_of(campaign: Any, output: str, refits: Diagnostics | None = None) ->
     chapter.scale = scale_in_words(subject)
 
     panels: list[tuple[Panel, str]] = []
-    if len(history["runs"]) > 1:
+    if np.sum(np.isfinite(history["rmse"]) | np.isfinite(history["rmse_estimate"])) > 1:
         panels.append((partial(plots.history, campaign, output=output), "The error as runs were added."))
     if found := chapter.verdict.diagnostics:
         panels.append(

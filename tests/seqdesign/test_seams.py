@@ -59,9 +59,7 @@ class Lowest(goals.Goal):
 
 def aimed(monkeypatch, goal, *arguments, **options):
     monkeypatch.setitem(goals._KINDS, goal.name, type(goal))
-    with monkeypatch.context() as patch:
-        patch.setattr(goals, "default", lambda: goal)
-        return make(*arguments, **options)
+    return make(*arguments, goal=goal, **options)
 
 
 def test_a_goal_steers_stops_and_is_shown_without_any_other_file_knowing_it(tmp_path, monkeypatch, capsys):
@@ -71,16 +69,19 @@ def test_a_goal_steers_stops_and_is_shown_without_any_other_file_knowing_it(tmp_
     assert campaign.stop_reason == "goal" and campaign.runs[:5] == before and len(campaign.runs) < 10
 
     stored = sd.Campaign.open(tmp_path)
-    assert stored._fitter().answer().inputs["x"] == pytest.approx(0.3, abs=0.004)
+    assert stored.answer.inputs["x"] == pytest.approx(0.3, abs=0.004)
     assert list(stored.history) == ["runs", "best", "seconds"] and np.isnan(stored.history["best"][0])
     assert "It got low enough." in stored.report().read_text(encoding="utf-8")
     for flags in [], ["--json"]:
         with pytest.raises(SystemExit):
             main(["status", str(tmp_path), *flags])
     _, words, figures = capsys.readouterr().out.split("\n", 2)
-    assert words == "lowest: best 0.000" and json.loads(figures)["goal"] == {"best": stored.history["best"][-1]}
+    assert words == "lowest: best 0.000" and json.loads(figures)["goal"] == {
+        "name": "lowest",
+        "best": stored.history["best"][-1],
+    }
 
-    runs, surface = stored.runs, make(tmp_path, bowl).run(12, progress=False)
+    runs, surface = stored.runs, make(tmp_path, bowl, goal="surface").run(12, progress=False)
     assert surface.runs[: len(runs)] == runs and surface.history["cost_rmse_estimate"][-1] < 0.01
 
 
