@@ -15,14 +15,22 @@ def prior(width: int) -> Matrix:
     reach = 0.5 * np.log(width / 2)  # how log distances grow with the number of inputs
     scalars = np.zeros((features.SCALARS, 2))
     scalars[features.RATE] = -reach, 1.0
-    scalars[features.ROUGH] = -4.0, 3.0
+    scalars[features.ROUGH] = -4.5, 2.5
     scalars[features.FINE] = 1.25, 1.5
     scalars[features.NOISE] = -12.0, 4.0
     scalars[features.ADDITIVE] = -1.0 - reach, 1.5
     scalars[features.DECAY] = 0.8, 0.4
-    scalars[features.BENDING :] = -3.0, 1.0
-    blocks = [(0.0, 1.2), (0.0, 0.7), (0.0, 1.7), (-1.3 - reach, 1.0), (0.0, 1.0)]  # those of `features.split`
-    sizes = [width, width, (features.BENDS - 1) * width, features.DIRECTIONS, features.DIRECTIONS * width]
+    scalars[features.BENDING : features.RIM] = -3.0, 1.0
+    scalars[features.RIM] = 1.0, 3.0
+    blocks = [
+        (0.0, 1.2),
+        (0.0, 0.7),
+        (0.0, 1.7),
+        (-1.3 - reach, 1.0),
+        (-0.3 - reach, 0.7),
+        (0.0, 1.0),
+    ]  # as `split` has them
+    sizes = [width, width, (features.BENDS - 1) * width, features.DIRECTIONS, 1, (features.DIRECTIONS + 1) * width]
     return np.vstack([scalars, np.repeat(blocks, sizes, axis=0)]).T.copy()
 
 

@@ -1,8 +1,8 @@
 """From inputs to the structured process's features, and the gradient back.
 
 Each input is bent into u, a weighted mean of itself and of four logarithms that stretch one end or the other. The
-features are the u over their lengths, a few linear combinations of them, and a short series in each u alone. Points
-come as columns. The parameters are one vector: the logs named below, and then the blocks of `split`.
+features are the u over their lengths, a few linear combinations of them, a short series in each u alone, and a
+volatility. Points come as columns. The parameters are one vector: the scalars named below, then the blocks of `split`.
 """
 
 from typing import NamedTuple
@@ -14,19 +14,21 @@ from emulators.kriging.linalg import add_multiple, dot
 from emulators.kriging.native import compiled
 
 RATE = 0  # inverse length common to all inputs
-ROUGH = 1  # odds of the rough part's share of the variance
+ROUGH = 1  # the rough part's variance over the smooth part's
 FINE = 2  # its squared inverse length over the smooth part's
 NOISE = 3
 ADDITIVE = 4  # size common to all series
 DECAY = 5  # fall in log size from each term of a series to the next
 GAPS = 6  # and 7: from the outputs' two ends to the poles of their transform, where that is sampled too
 BENDING = 8  # to 11: odds of each logarithm, common to all inputs
-SCALARS = 12
+RIM = 12  # rise of the log volatility away from the cube's middle
+SCALARS = 13
 
-DIRECTIONS = 3
+DIRECTIONS = 3  # and one more, along which the volatility changes
 TERMS = 6  # of each series: a straight line, then sines
 BENDS = 5
 _POLES = (0.2, 0.02)  # how far outside the cube the logarithms would be infinite
+_SWELL_LIMIT = 2.0  # of the log volatility
 _TIE = 0.5  # an input with a short length is likely to weigh in the directions too
 
 
@@ -35,6 +37,8 @@ class Features(NamedTuple):
 
     places: Matrix  # (inputs + DIRECTIONS, points)
     terms: Matrix  # (inputs × TERMS, points)
+    volatility: Vector
+    swell: Vector  # its log, before that is squashed
     term_slopes: Matrix
     bent: Matrix  # u − ½
     shares: Matrix  # of the bends, (inputs, BENDS)
@@ -61,8 +65,8 @@ def split(values: Vector, width: int) -> tuple[Vector, Vector, Matrix, Vector, M
         values[SCALARS : SCALARS + width],
         values[SCALARS + width : first],
         values[first:second].reshape((width, BENDS - 1)),
-        values[second : second + DIRECTIONS],
-        values[second + DIRECTIONS :].reshape((DIRECTIONS, width)),
+        values[second : second + DIRECTIONS + 1],
+        values[second + DIRECTIONS + 1 :].reshape((DIRECTIONS + 1, width)),
     )
 
 
@@ -84,8 +88,9 @@ def push_forward(values: Vector, curves: Matrix) -> Features:
     """The features of the points whose `bends` these are."""
     width, n = len(curves) // BENDS, curves.shape[1]
     rates, sizes, odds, reaches, directions = split(values, width)
-    places, bent, shares = np.zeros((width + DIRECTIONS, n)), np.zeros((width, n)), np.ones((width, BENDS))
+    places, bent, shares = np.zeros((width + DIRECTIONS + 1, n)), np.zeros((width, n)), np.ones((width, BENDS))
     terms, slopes, waves = np.empty((width * TERMS, n)), np.empty((width * TERMS, n)), np.empty((4, n))
+    swell, rim = places[width + DIRECTIONS], values[RIM] / np.sqrt(width)
     sine, cosine, first_sine, first_cosine = waves[0], waves[1], waves[2], waves[3]
     for j in range(width):
         u, total = bent[j], 1.0
@@ -96,8 +101,10 @@ def push_forward(values: Vector, curves: Matrix) -> Features:
             shares[j, b] /= total
             add_multiple(u, shares[j, b], curves[j * BENDS + b])
         add_multiple(places[j], np.exp(values[RATE] + rates[j]), u)
-        for k in range(DIRECTIONS):
+        for k in range(DIRECTIONS + 1):
             add_multiple(places[width + k], np.exp(reaches[k] + _TIE * rates[j]) * directions[k, j], u)
+        for i in range(n):
+            swell[i] += rim * (u[i] * u[i] - 1 / 12)
 
         size, term, slope = np.exp(values[ADDITIVE] + sizes[j] + rates[j]), terms[j * TERMS], slopes[j * TERMS]
         for i in range(n):
@@ -112,25 +119,36 @@ def push_forward(values: Vector, curves: Matrix) -> Features:
             for i in range(n):
                 term[i], slope[i] = size * sine[i], pace * cosine[i]
             size *= np.exp(-values[DECAY])
-    return Features(places, terms, slopes, bent, shares)
+    volatility = np.empty(n)
+    for i in range(n):
+        volatility[i] = np.exp(swell[i] / np.sqrt(1.0 + (swell[i] / _SWELL_LIMIT) ** 2))
+    return Features(places[: width + DIRECTIONS], terms, volatility, swell, slopes, bent, shares)
 
 
 @compiled
-def pull_back(values: Vector, curves: Matrix, features: Features, by_place: Matrix, by_term: Matrix) -> Vector:
-    """The gradient by the parameters, from those by the places and the terms."""
+def pull_back(
+    values: Vector, curves: Matrix, features: Features, by_place: Matrix, by_term: Matrix, by_swell: Vector
+) -> Vector:
+    """The gradient by the parameters, from those by the places, the terms and the log volatility."""
     width, n = features.bent.shape
     gradient = np.zeros(len(values))
     rates, _, _, reaches, directions = split(values, width)
     by_rate, by_size, by_odds, by_reach, by_direction = split(gradient, width)
+    for i in range(n):
+        squash = 1.0 + (features.swell[i] / _SWELL_LIMIT) ** 2
+        by_swell[i] /= squash * np.sqrt(squash)
     for j in range(width):
         u, by_u = features.bent[j], np.zeros(n)
         add_multiple(by_u, np.exp(values[RATE] + rates[j]), by_place[j])
         by_rate[j] = dot(by_place[j], features.places[j])
         gradient[RATE] += by_rate[j]
-        for k in range(DIRECTIONS):
-            reach = np.exp(reaches[k] + _TIE * rates[j])
-            add_multiple(by_u, reach * directions[k, j], by_place[width + k])
-            by_direction[k, j] = reach * dot(by_place[width + k], u)
+        for i in range(n):
+            by_u[i] += 2.0 * values[RIM] / np.sqrt(width) * u[i] * by_swell[i]
+            gradient[RIM] += (u[i] * u[i] - 1 / 12) / np.sqrt(width) * by_swell[i]
+        for k in range(DIRECTIONS + 1):
+            reach, pull = np.exp(reaches[k] + _TIE * rates[j]), by_place[width + k] if k < DIRECTIONS else by_swell
+            add_multiple(by_u, reach * directions[k, j], pull)
+            by_direction[k, j] = reach * dot(pull, u)
             by_reach[k] += by_direction[k, j] * directions[k, j]
             by_rate[j] += _TIE * by_direction[k, j] * directions[k, j]
         for b in range(TERMS):

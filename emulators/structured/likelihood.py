@@ -1,6 +1,8 @@
 """The structured process's likelihood with its gradient, and a chain over its parameters.
 
-k(x, x′) = (1 − w) exp(−r²) + w Matérn₃⸝₂(c r²) + Σ terms(x) terms(x′) + noise, where r is the distance between places
+    k(x, x′) = exp(−r²) + v(x) v(x′) [w Matérn₃⸝₂(c r²) + noise] + Σ terms(x) terms(x′)
+
+where r is the distance between the places, and v the volatility. The noise of replicated runs is the same everywhere.
 """
 
 from typing import NamedTuple
@@ -61,41 +63,49 @@ def whitened_likelihood(white: Vector, problem: Problem) -> tuple[float, Vector]
     for i in range(len(values)):
         values[i] += problem.sd[i] * white[i]
     features = push_forward(values, problem.curves)
-    share, fine, noise = 1.0 / (1.0 + np.exp(-values[ROUGH])), np.exp(values[FINE]), np.exp(values[NOISE])
+    share, fine, noise = np.exp(values[ROUGH]), np.exp(values[FINE]), np.exp(values[NOISE])
 
     smooth = pair_distances(SQUARED_EXPONENTIAL, features.places)
     distances, rough = smooth.copy(), smooth.copy()
     for i in range(len(rough)):
         rough[i] *= fine
     slopes, rough_slopes = correlate_with_slopes(SQUARED_EXPONENTIAL, smooth), correlate_with_slopes(MATERN32, rough)
-    for i in range(len(rough)):
-        rough[i] -= smooth[i]
+    volatility, noises = features.volatility, np.empty(n)
     matrix, rows, outputs = np.dot(features.terms.T, features.terms), np.ones((2, n)), problem.outputs
     if len(outputs) == 2:
         outputs = _transformed(outputs, np.exp(values[GAPS]), np.exp(values[GAPS + 1]))
     for i in range(n):
-        row, own, local = matrix[i], smooth[i * (i - 1) // 2 :], rough[i * (i - 1) // 2 :]
+        start, size = i * (i - 1) // 2, share * volatility[i]
+        row, own, local, local_slopes = matrix[i], smooth[start:], rough[start:], rough_slopes[start:]
         for j in range(i):
-            row[j] += own[j] + share * local[j]
-        row[i], rows[1, i] = (row[i] + 1.0) * (1.0 + NUGGET) + noise / problem.counts[i], outputs[0, i]
+            local[j] *= size * volatility[j]
+            local_slopes[j] *= size * volatility[j] * fine
+        for j in range(i):
+            row[j] += own[j] + local[j]
+        noises[i] = noise / problem.counts[i] if problem.repeats else noise * volatility[i] ** 2
+        row[i], rows[1, i] = (row[i] + 1.0 + size * volatility[i]) * (1.0 + NUGGET) + noises[i], outputs[0, i]
     if not factorise(matrix):
         return -np.inf, np.zeros(len(values))
     marginal, extra = with_replicates(Marginal(0.0, 0.0, True), noise, problem.repeats, problem.scatter)
     value, precision = evidence(matrix, rows, marginal)
 
     weights, by_pair = sensitivity(matrix, rows, precision, marginal), smooth
-    by_noise = 0.5 * (precision * problem.scatter / noise - problem.repeats)
+    by_noise, by_rough, by_swell = 0.5 * (precision * problem.scatter / noise - problem.repeats), 0.0, np.zeros(n)
     for i in range(n):
-        row, target = weights[i], by_pair[i * (i - 1) // 2 :]
+        row, target, local = weights[i], by_pair[i * (i - 1) // 2 :], rough[i * (i - 1) // 2 :]
         for j in range(i):
             target[j] = weights[j, i] = row[j]
-        by_noise += 0.5 * row[i] * noise / problem.counts[i]
+        for j in range(i):
+            by_swell[j] += row[j] * local[j]
+        across, own_rough = dot(row[:i], local), row[i] * share * volatility[i] ** 2
+        by_swell[i] += across + own_rough + (0.0 if problem.repeats else row[i] * noises[i])
+        by_noise, by_rough = by_noise + 0.5 * row[i] * noises[i], by_rough + across + 0.5 * own_rough
     for i in range(len(by_pair)):
-        rough_slopes[i] *= share * fine * by_pair[i]
-        slopes[i] = (1.0 - share) * slopes[i] * by_pair[i] + rough_slopes[i]
+        rough_slopes[i] *= by_pair[i]
+        slopes[i] = slopes[i] * by_pair[i] + rough_slopes[i]
     by_place, by_term = feature_gradient(MATERN32, features.places, slopes), np.dot(features.terms, weights)
-    gradient = pull_back(values, problem.curves, features, by_place, by_term)
-    gradient[ROUGH], gradient[FINE] = share * (1.0 - share) * dot(by_pair, rough), dot(rough_slopes, distances)
+    gradient = pull_back(values, problem.curves, features, by_place, by_term, by_swell)
+    gradient[ROUGH], gradient[FINE] = by_rough, dot(rough_slopes, distances)
     gradient[NOISE] = by_noise
     for side in range(1, len(outputs)):
         gradient[GAPS + side - 1] = -precision * dot(rows[1], outputs[side])
