@@ -2,34 +2,25 @@
 
 import numbers
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy.stats import qmc
 
-from emulators.arrays import Matrix, Rows, Vector
+from emulators.arrays import Matrix, Rows
+from seqdesign.analysis.distributions import by_input
 from seqdesign.analysis.failures import NOTABLE_SHARE
 from seqdesign.analysis.subject import Subject
-from seqdesign.space import Choice, Integer, Real, Variable
-
-Quantiles = Callable[[Vector], Rows]
+from seqdesign.space import Choice, Real
 
 
 class Population:
     """The distribution of each input, from which points are drawn."""
 
     def __init__(self, subject: Subject, distributions: Mapping[str, Any] | None) -> None:
-        if not isinstance(distributions, Mapping | None):
-            raise TypeError("distributions is a dict by input name, such as {'T': scipy.stats.norm(300, 5)}.")
         self.space = subject.space
-        self._quantiles: list[Quantiles] = [variable.place for variable in self.space.variables.values()]
-        for key, given in (distributions or {}).items():
-            name = self.space.names[column := subject.column(key)]
-            try:
-                self._quantiles[column] = _quantiles(self.space.variables[name], given)
-            except (TypeError, ValueError) as error:
-                raise type(error)(f'The distribution of "{name}": {error}') from None
+        self._quantiles = list(by_input(self.space, distributions).values())
 
     def rows(self, shares: Matrix) -> Rows:
         """The points whose inputs lie at the given quantiles."""
@@ -71,23 +62,3 @@ def shares(n: int, width: int, rng: np.random.Generator) -> Matrix:
     if not isinstance(n, numbers.Integral) or n < 16:
         raise ValueError(f"n is a number of points, and must be a whole number from 16 up, not {n!r}.")
     return qmc.Sobol(width, rng=rng).random_base2((int(n) - 1).bit_length())
-
-
-def _quantiles(variable: Variable, given: Any) -> Quantiles:
-    if isinstance(variable, Choice):
-        weights = (
-            given if isinstance(given, Mapping) else dict.fromkeys(given if isinstance(given, list) else [given], 1)
-        )
-        values = np.array([variable.plain(value) for value in weights], dtype=object)
-        mass = np.array(list(weights.values()), dtype=float)
-        if not (np.all(mass >= 0) and 0 < mass.sum() < np.inf):
-            raise ValueError("the weights of its choices must be positive.")
-        return lambda u: values[np.searchsorted(np.cumsum(mass) / mass.sum(), u)]
-    if isinstance(given, numbers.Real):
-        return lambda u: np.full(len(u), float(given))
-    if isinstance(given, tuple | list) and len(given) == 2:
-        return (Integer(*given) if isinstance(variable, Integer) else Real(*given)).place
-    inverse = getattr(given, "ppf", None) or getattr(given, "icdf", None)
-    if inverse is None:
-        raise TypeError(f"{given!r} is not a distribution of scipy.stats, a (low, high) or a fixed number.")
-    return (lambda u: np.rint(inverse(u))) if isinstance(variable, Integer) else inverse
