@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from emulators.catalogue import create, load, names
     from emulators.diagnostics import Diagnostics, diagnose
     from emulators.emulator import Emulator
+    from emulators.fidelity import MultiFidelityGP
     from emulators.foreign import wrap
     from emulators.inputs import Input
     from emulators.models.additive import AGLGP, FSA, PIC, LocalGP, ReducedRankGP
@@ -37,6 +38,7 @@ _HOMES = {
     "models.composite": ("CompositeGP",),
     "diagnostics": ("Diagnostics", "diagnose"),
     "emulator": ("Emulator",),
+    "fidelity": ("MultiFidelityGP",),
     "foreign": ("wrap",),
     "inputs": ("Input",),
     "models.latent": ("LatentGP",),
@@ -64,6 +66,7 @@ __all__ = [
     "LimitKriging",
     "LimitWarning",
     "LocalGP",
+    "MultiFidelityGP",
     "ReducedRankGP",
     "StationaryGP",
     "StochasticKriging",

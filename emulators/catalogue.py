@@ -27,6 +27,7 @@ _CLASSES = {
     "reduced-rank": "ReducedRankGP",
     "pic": "PIC",
     "fsa": "FSA",
+    "multi-fidelity": "MultiFidelityGP",
 }
 _ALIASES = {"cgp": "composite"}
 

@@ -1,0 +1,168 @@
+"""A finer level as a process on top of a coarser one, for one sample of its parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_solve
+
+from emulators.arrays import Matrix, Vector
+from emulators.fidelity.likelihood import NUGGET, SIZE, TILT, TRUST
+from emulators.kriging.conditional import Kriging
+from emulators.kriging.transformed import Link
+from emulators.kriging.trends import constant
+from emulators.posterior import Process
+from emulators.structured.features import NOISE
+from emulators.structured.process import StructuredCovariance
+from emulators.training import TrainingData, output_scaling
+from emulators.transforms import Transform
+
+TREND_VARIANCES = np.array([1.0, 0.01])
+"""Of the priors on β₁ and β₂. Both levels are standardised, so β₁ is about their correlation."""
+
+_DOF = 5.0  # of predictions: a few fine runs may all have missed the place where the coarse model breaks down
+
+
+class View(NamedTuple):
+    """The way from a coarser model's values to u: its outputs on the finer level's scale, standardised."""
+
+    own: Link
+    seen: Link
+    low: float  # the least u of its runs
+    high: float
+
+    @classmethod
+    def of(cls, own: Link, y: Vector, finer: Transform) -> "View":
+        """For a model of the outputs `y`. It keeps its own scale if they reach the finer one's poles."""
+        own = own._replace(transform=own.transform._replace(floor=-np.inf, ceiling=np.inf))
+        scale = finer if finer.low < y.min() and y.max() < finer.high else own.transform
+        # Straight from just beyond the runs, so that a prediction which crosses a pole does no harm.
+        scale = scale.with_poles(scale.low, scale.high, y)
+        start, end = max(scale.start, (scale.low + y.min()) / 2), min(scale.end, (scale.high + y.max()) / 2)
+        scale = scale._replace(start=start, end=end)
+        z = scale.forward(y)
+        centre, spread = output_scaling(z)
+        return cls(own, Link(scale, centre, spread), (z.min() - centre) / spread, (z.max() - centre) / spread)
+
+    def __call__(self, values: Vector) -> tuple[Vector, Vector]:
+        """u, and its derivative by the values."""
+        y, (scale, centre, spread, _) = self.own(values), self.seen
+        slope = self.own.spread / spread * scale.slope(y) / self.own.transform.slope(np.clip(y, *self._finite))
+        return (scale.forward(y) - centre) / spread, slope
+
+    @property
+    def _finite(self) -> tuple[float, float]:
+        """Outputs just inside the model's own poles, on which a far prediction can land by rounding."""
+        low, high = self.own.transform[:2]
+        return np.nextafter(low + 1e-100, np.inf), np.nextafter(high - 1e-100, -np.inf)
+
+    def beside(self, points: Matrix, u: Vector) -> Matrix:
+        """The points with u as a further input, on the unit cube."""
+        return np.column_stack([points, (u - self.low) / (self.high - self.low)])
+
+    def held(self, u: Vector) -> Vector:
+        """u, kept to the range of the runs, for whatever would run away beyond it."""
+        return np.clip(u, self.low, self.high)
+
+
+def trend_terms(view: View, u: Vector) -> Matrix:
+    """u and u², (2, points)."""
+    return np.array([u, view.held(u) ** 2])
+
+
+def rough_coefficients(terms: Matrix, outputs: Vector) -> Vector:
+    """β₁ and β₂ by ridge regression, before anything is known of the discrepancy."""
+    centred = terms - terms.mean(axis=1, keepdims=True)
+    return np.linalg.solve(centred @ centred.T + np.diag(0.1 / TREND_VARIANCES), centred @ outputs)
+
+
+def response(view: View, coefficients: Vector, u: Vector) -> Vector:
+    """How much the finer level moves with u."""
+    return coefficients[0] + 2 * coefficients[1] * view.held(u)
+
+
+class LinkedCovariance:
+    """The finer level's prior covariance, given the coarser one's runs.
+
+    A point's features are its `trend_terms`, the discrepancy's size a, the factor on the coarser process's error, the
+    point itself, and then the structured process's features.
+    """
+
+    def __init__(self, values: Vector, below: Process, view: View, runs: TrainingData) -> None:
+        self.values, self.below, self.view, self.width = values, below, view, runs.sites.shape[1]
+        u = view(below.mean(runs.sites))[0]
+        self.discrepancy = StructuredCovariance(values[:SIZE], runs._replace(sites=view.beside(runs.sites, u)))
+        self.coefficients = rough_coefficients(trend_terms(view, u), runs.outputs)
+
+    def features(self, points: Matrix) -> Matrix:
+        view = self.view
+        u, slope = view(self.below.mean(points))
+        size = np.exp(self.values[SIZE] + self.values[TILT] * view.held(u))
+        factor = np.exp(self.values[TRUST] / 2) * response(view, self.coefficients, u) * slope
+        return np.vstack(
+            [trend_terms(view, u), size, factor, points.T, self.discrepancy.features(view.beside(points, u))]
+        )
+
+    def parts(self, features: Matrix) -> tuple[Matrix, Vector, Vector, Matrix, Matrix]:
+        """The five kinds of feature."""
+        points = np.ascontiguousarray(features[4 : 4 + self.width].T)
+        return features[:2], features[2], features[3], points, features[4 + self.width :]
+
+    def between(self, features: Matrix, others: Matrix) -> Matrix:
+        (terms, size, factor, points, own), theirs = self.parts(features), self.parts(others)
+        result = self.discrepancy.between(own, theirs[4]) * np.outer(size, theirs[1])
+        result += self.below.covariance(points, points if others is features else theirs[3]) * np.outer(
+            factor, theirs[2]
+        )
+        return result + (terms.T * TREND_VARIANCES) @ theirs[0]
+
+    def diagonal(self, features: Matrix) -> Vector:
+        terms, size, factor, points, own = self.parts(features)
+        inherited = factor**2 * self.below.moments(points)[1]
+        return size**2 * self.discrepancy.diagonal(own) + inherited + TREND_VARIANCES @ terms**2
+
+    def noise(self, points: Matrix) -> Vector:
+        """The variance of one run."""
+        u = self.view.held(self.view(self.below.mean(points))[0])
+        return np.exp(self.values[NOISE] + 2 * (self.values[SIZE] + self.values[TILT] * u))
+
+
+class Linked(Kriging):
+    """The finer level given its runs. `source` is the level that `below` models."""
+
+    kernel: LinkedCovariance
+
+    def __init__(
+        self, values: Vector, below: Process, source: int, view: View, runs: TrainingData, widening: float
+    ) -> None:
+        kernel, self.source = LinkedCovariance(values, below, view, runs), source
+        noise = kernel.noise if runs.noisy else 0.0
+        for is_rough in (True, False):  # β scales the coarser level's error, so it is found first
+            features = kernel.features(runs.sites)
+            diagonal = NUGGET * kernel.diagonal(features) + (kernel.noise(runs.sites) / runs.counts if noise else 0.0)
+            super().__init__(
+                kernel, constant, runs, nugget=0, noise=noise, site_noise=diagonal, variance=widening, features=features
+            )
+            if is_rough:
+                kernel.coefficients = TREND_VARIANCES * (features[:2] @ self.weights)
+        self.dof = _DOF
+
+    def with_run_at(self, level: int, points: Matrix, at: Matrix) -> tuple[Matrix, Vector]:
+        """The covariance of the response at `points` with a run of a coarser level at each of `at`, and the variance
+        of that run. The covariance is zero for a level that this process does not rest on."""
+        below, count = self.kernel.below, len(points)
+        both = np.vstack([points, self.runs.sites])
+        if level == self.source:
+            cross, variance = below.covariance(both, at), below.moments(at)[1] + below.noise(at)
+        elif isinstance(below, Linked):
+            cross, variance = below.with_run_at(level, both, at)
+        else:
+            return np.zeros((count, len(at))), np.ones(len(at))
+        features = self.kernel.features(both)
+        cross = cross * self.kernel.parts(features)[2][:, None]
+        at_sites, prior = cross[count:], self.kernel.between(np.ascontiguousarray(features[:, :count]), self.features)
+        # Krige the covariances as if they were outputs: what is left over is the covariance given this level's runs.
+        ones = cho_solve((self.factor, True), np.ones(len(at_sites)))
+        constants = ones @ at_sites / ones.sum()
+        weights = cho_solve((self.factor, True), at_sites - constants)
+        left = np.maximum(variance - np.sum(at_sites * weights, axis=0), 0.0)
+        return self.variance * (cross[:count] - constants - prior @ weights), self.variance * left
