@@ -13,6 +13,10 @@ from emulators.accuracy import estimate_rmse, reference_points
 from emulators.archive import Snapshot
 from emulators.arrays import FitState, Indices, Matrix, Rows, Vector
 from emulators.estimator import Estimator, not_fitted
+from emulators.formulas.differences import differences
+from emulators.formulas.evaluation import linearise
+from emulators.formulas.expression import Expression, Formula, NoFormula, constant, trace
+from emulators.formulas.inputs import slopes_in_units
 from emulators.inputs import Input, Scaling, as_numbers, describe
 from emulators.kriging.flat import Flat
 from emulators.kriging.mixture import Mixture
@@ -63,6 +67,7 @@ class Emulator(Estimator):
     _forecasts: Matrix  # the error and the predicted sd of each run that `update` took in
     _state: FitState  # empty while all outputs are equal
     _built: Mixture | None
+    _formula: Formula | None = None
     _file: Path | None = None  # where the state was read from, if it was
 
     def __init__(
@@ -192,7 +197,7 @@ class Emulator(Estimator):
             # Without a centre to add back, a small output keeps its digits.
             means = np.bincount(self._site_of_run, y) / np.bincount(self._site_of_run)
             self.output_mean_, self._untransformed = 0.0, runs._replace(outputs=means / self.output_scale_)
-        self._built = self._file = None
+        self._built = self._formula = self._file = None
 
     def _draft(self) -> Self:
         draft = object.__new__(type(self))
@@ -306,6 +311,27 @@ class Emulator(Estimator):
             variance = variance + self.posterior_.noise(points)
         return self._in_units(mean), self.output_scale_ * np.sqrt(variance)
 
+    def gradient(self, X: Any) -> Matrix:
+        """The mean's derivatives by the inputs, (n, inputs), in your units. A choice has NaN."""
+        points = self._encode(X)
+        with serial_blas:
+            try:
+                slopes = linearise(self.formula(), points)[1]
+            except NoFormula:
+                slopes = differences(lambda moved: self.predict(self.scaling_.decode(moved)), points, self.scaling_)
+        return slopes_in_units(self.scaling_, self.scaling_.rows(X), slopes)[0]
+
+    def formula(self) -> Formula:
+        """The mean in the user's units, as a formula of a point of the unit cube. It is internal."""
+        self._require_fit()
+        if self._formula is None:
+            self._formula = trace(self.mean_formula, self.scaling_.width)
+        return self._formula
+
+    def mean_formula(self, point: Expression) -> Expression:
+        """What `formula` records. A model that predicts in another way than by `posterior_` writes its own."""
+        return constant(self._in_units(self.posterior_.mean_formula(point)))
+
     def interval(self, X: Any, level: float = 0.95, *, noise: bool = False) -> tuple[Vector, Vector]:
         """The central interval of the predictive distribution: of the response, or with `noise` of one new run."""
         check_number("level", level, 0, 1)
@@ -374,7 +400,7 @@ class Emulator(Estimator):
 
     def __getstate__(self) -> dict[str, Any]:
         """The posterior holds closures, and is rebuilt on first use."""
-        return self.__dict__ | ({"_built": None} if self.__sklearn_is_fitted__() else {})
+        return self.__dict__ | ({"_built": None, "_formula": None} if self.__sklearn_is_fitted__() else {})
 
     def _summary(self) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():

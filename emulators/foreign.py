@@ -11,6 +11,7 @@ import numpy as np
 from emulators.arrays import FitState, Matrix, Vector
 from emulators.catalogue import create
 from emulators.emulator import Bounds, Emulator
+from emulators.formulas.expression import Expression, NoFormula
 from emulators.kriging.mixture import Mixture
 from emulators.training import TrainingData
 from emulators.transforms import Limits
@@ -100,6 +101,9 @@ class _Predictions:
 
     def loo(self) -> tuple[Vector, Vector]:
         self._refuse("leave-one-out predictions")
+
+    def formula(self, point: Expression) -> NoReturn:
+        raise NoFormula(f"A {type(self.model).__name__} has no formula.")
 
     def _refuse(self, what: str) -> NoReturn:
         raise TypeError(f"A {type(self.model).__name__} gives no {what}. Use one of emulators.names() for this.")

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from emulators.arrays import Matrix, Vector
+from emulators.formulas.expression import Expression, Moments, constant, solve
 from emulators.kriging.covariance import Covariance
 from emulators.kriging.linalg import backward, cholesky, forward_rows, invert, row_dots, row_squares
 from emulators.kriging.trends import Trend, data_rows
@@ -93,6 +94,17 @@ class Kriging:
     def loo(self) -> tuple[Vector, Vector]:
         """Dubrule's (1983) closed form. It estimates β again without each site, and holds σ²."""
         return self.runs.outputs - self.weights / self._loo_precision, self.variance / self._loo_precision
+
+    def formula(self, point: Expression) -> Moments:
+        """The mean, the noise and the variance at one point. Trends and noise are recorded as they are written."""
+        (cross, own), terms = self.kernel.formula(point, self.features), constant(self.trend(point))
+        white = solve(self.factor, cross)
+        variance = (own - white @ white).clip(0.0, math.inf)
+        if terms.size:
+            trend_error = terms @ self._unmix.T - white @ self._basis.T
+            variance += trend_error @ trend_error
+        mean = terms @ self.coefficients + cross @ self.weights
+        return Moments(mean, constant(self.variance * self._relative_noise(point)), variance * self.variance)
 
     @cached_property
     def _loo_precision(self) -> Vector:

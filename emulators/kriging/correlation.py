@@ -9,11 +9,13 @@ so that the inner loops run over points and can be vectorised. With r² = Σ (f�
     power-exponential     exp(−Σ |fₗ − f′ₗ|^power)
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emulators.arrays import Matrix, Vector
+from emulators.formulas import expression
+from emulators.formulas.expression import Expression
 from emulators.kriging.linalg import add_multiple, dot
 from emulators.kriging.native import compiled, shift_into_exponent
 from emulators.options import check_choice
@@ -33,6 +35,17 @@ class Family(NamedTuple):
         """The power-exponential is on offer only from a model that has a `power`."""
         check_choice("correlation", name, NAMES if power else NAMES[:_POWER])
         return cls(NAMES.index(name), float(power or 2))
+
+    def formula(self, features: Expression, others: Matrix) -> Expression:
+        """One point's correlations with others, whose features are columns."""
+        return self.at(expression.distances(features, others, self.power if self.kind == _POWER else 2.0))
+
+    def at(self, distances: Expression) -> Any:
+        """The correlations at squared distances, as a formula."""
+        if self.kind not in (_MATERN32, _MATERN52):
+            return expression.decay(distances)
+        s = np.sqrt((5.0 if self.kind == _MATERN52 else 3.0) * distances)
+        return (1.0 + s + s * s / 3 if self.kind == _MATERN52 else 1.0 + s) * expression.decay(s)
 
 
 SQUARED_EXPONENTIAL, MATERN32, MATERN52 = (Family.named(name) for name in NAMES[:3])

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from emulators.arrays import Indices, Matrix, Vector
+from emulators.formulas.expression import Expression, Moments, average, call, trace
 from emulators.kriging.distributions import joint_draws, mixture_quantile
 from emulators.posterior import Process
 from emulators.threads import Result, parallel_map
@@ -22,6 +23,9 @@ class Component(Process, Protocol):
     @property
     def dof(self) -> float:
         """The degrees of freedom of its Student-t predictions; infinite if they are Gaussian."""
+
+    def formula(self, point: Expression) -> Moments:
+        """Its predictions at one point, as `emulators.formulas` records them."""
 
 
 class Mixture:
@@ -101,6 +105,14 @@ class Mixture:
             part, rows = self.components[k], np.flatnonzero(chosen == k)
             result[rows] = joint_draws(part.mean(points), part.covariance(points, points), part.dof, len(rows), rng)
         return self._pin(points, result)
+
+    def mean_formula(self, point: Expression) -> Expression:
+        """`mean` as a formula, with one call for each component."""
+
+        def mean_of(part: Component) -> Expression:
+            return call(trace(lambda inner: part.formula(inner).mean, point.size), point)
+
+        return average([mean_of(part) for part in self.components], self.weights)
 
     def _each(self, points: Matrix) -> tuple[Matrix, Matrix]:
         """Every component's means and variances, (components, points)."""

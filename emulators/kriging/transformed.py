@@ -6,11 +6,12 @@ Covariances keep the correlations of the transformed scale.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emulators.arrays import Matrix, Vector
+from emulators.formulas.expression import Expression, Moments
 from emulators.kriging.mixture import Component, Mixture
 from emulators.training import TrainingData
 from emulators.transforms import Transform
@@ -44,6 +45,15 @@ class Link(NamedTuple):
             for node, weight in zip(*_NOISE_RULE, strict=True):
                 y += weight * self.transform.backward(z + node * shift)
         return self.transform.clip(y) / self.unit
+
+    def formula(self, value: Expression, noise: Expression | None = None) -> Expression:
+        """The same for one point."""
+        z = value * self.spread + self.centre
+        if noise is None or not self.transform.bends:
+            y: Any = self.transform.backward(z)
+        else:
+            y = self.transform.backward(z + self.spread * np.sqrt(noise) * _NOISE_RULE[0]) @ _NOISE_RULE[1]
+        return y.clip(self.transform.floor, self.transform.ceiling) / self.unit
 
     def squared_distance(self, mean: Vector, variance: Vector, noise: Vector | None = None) -> Vector:
         """The mean squared distance of a Gaussian's outputs from the output at its mean."""
@@ -85,6 +95,10 @@ class Transformed(NamedTuple):
 
     def loo(self) -> tuple[Vector, Vector]:
         return self._carried(*self.latent.loo(), None)
+
+    def formula(self, point: Expression) -> Moments:
+        mean, noise, _ = self.latent.formula(point)
+        return Moments(self.link.formula(mean, noise if self.noisy else None))
 
     def _noise(self, points: Matrix) -> Vector | None:
         return self.latent.noise(points) if self.noisy else None

@@ -1,12 +1,16 @@
 """Trends: functions from points of the unit cube to the terms of a linear model, (points, terms)."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emulators.arrays import Matrix, Rows
+from emulators.formulas import expression
+from emulators.formulas.evaluation import evaluate
+from emulators.formulas.expression import Expression, NoFormula
+from emulators.formulas.inputs import decoded
 from emulators.inputs import Scaling
 from emulators.options import check_choice
 
@@ -63,6 +67,8 @@ def resolve_trend(option: TrendOption, scaling: Scaling, sites: Matrix) -> Trend
         return estimable(named_trend(option), sites)
 
     def own(points: Matrix) -> Matrix:
+        if isinstance(points, Expression):
+            return _recorded(option, scaling, points, sites, at_sites)
         rows = scaling.decode(points)
         terms = np.array(option(rows.copy()), dtype=float)
         if terms.ndim not in (1, 2) or len(terms) != len(rows):
@@ -87,6 +93,18 @@ def resolve_trend(option: TrendOption, scaling: Scaling, sites: Matrix) -> Trend
             f"distinct runs, but got {len(sites)}. Add runs or drop terms."
         )
     return trend
+
+
+def _recorded(function: Any, scaling: Scaling, point: Expression, sites: Matrix, at_sites: Matrix) -> Any:
+    """A user's trend as a formula, if it is NumPy arithmetic whose record gives the same terms at the sites."""
+    try:
+        formula = expression.trace(lambda inner: expression.constant(function(decoded(scaling, inner))), point.size)
+        same = np.allclose(evaluate(formula, sites), at_sites, rtol=0, atol=1e-9 * np.abs(at_sites).max(axis=0))
+    except Exception:  # the user's code was not written for an expression, and may raise anything
+        same = False
+    if not same:
+        raise NoFormula("The trend is not plain arithmetic.")
+    return expression.call(formula, point)
 
 
 def data_rows(trend: Trend, sites: Matrix, outputs: Matrix) -> Matrix:

@@ -9,10 +9,13 @@ less when the correlation lengths are too short for part of the space.
     mean, std = model.predict(XX, return_std=True)
 """
 
+from typing import Any
+
 import numpy as np
 
 from emulators.arrays import FitState, Matrix, Vector
 from emulators.emulator import Bounds
+from emulators.formulas.expression import Expression, Moments, solve
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.correlation import Family
 from emulators.kriging.covariance import stationary
@@ -66,6 +69,14 @@ class Limit(Kriging):
         _, white, gain, rest = self._gains(points)
         variance = np.maximum(1 - row_squares(white), 0.0) + row_squares(self._gaps(white, gain, rest))
         return self.coefficients[0] + gain * row_dots(white, self._residuals), self.variance * variance
+
+    def formula(self, point: Expression) -> Moments:
+        white = solve(self.factor, self.kernel.formula(point, self.features)[0])
+        total, explained = white @ self._ones, white @ white
+        gain: Any = _gain(total, explained)
+        gaps = self._gaps(white, gain, 1 - gain * total)
+        variance = self.variance * (np.maximum(1 - explained, 0.0) + gaps @ gaps)
+        return Moments(self.coefficients[0] + gain * (white @ self._residuals), super().formula(point).noise, variance)
 
     def covariance(self, points: Matrix, others: Matrix) -> Matrix:
         left = self._gains(points)

@@ -5,11 +5,12 @@ features are the u over their lengths, a few linear combinations of them, a shor
 volatility. Points come as columns. The parameters are one vector: the scalars named below, then the blocks of `split`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emulators.arrays import Matrix, Vector
+from emulators.formulas.expression import Expression, join
 from emulators.kriging.linalg import add_multiple, dot
 from emulators.kriging.native import compiled
 
@@ -47,13 +48,17 @@ class Features(NamedTuple):
 def bends(points: Matrix) -> Matrix:
     """The curves that each u is made of, less ½, (inputs × BENDS, points). Outside the cube they are straight."""
     columns = points.T
+    return np.ascontiguousarray(np.stack(_curves(columns), axis=1).reshape(BENDS * len(columns), len(points)))
+
+
+def _curves(columns: Any) -> list[Any]:
     inside = columns.clip(0, 1)
     curves = [columns - 0.5]
     for pole in _POLES:
         for sign, near in ((1, inside), (-1, 1 - inside)):
             height = np.log1p(near / pole) + sign * (columns - inside) / (near + pole)
             curves.append(sign * (height / np.log1p(1 / pole) - 0.5))
-    return np.ascontiguousarray(np.stack(curves, axis=1).reshape(BENDS * len(columns), len(points)))
+    return curves
 
 
 @compiled
@@ -165,3 +170,21 @@ def pull_back(
             by_odds[j, b - 1] = features.shares[j, b] * (dot(by_u, curves[j * BENDS + b]) - along)
             gradient[BENDING + b - 1] += by_odds[j, b - 1]
     return gradient
+
+
+def features_formula(values: Vector, point: Expression) -> Expression:
+    """`bends` and `push_forward` for one point: its places, its terms and its volatility."""
+    width = point.size
+    rates, sizes, odds, reaches, directions = split(values, width)
+    shares = np.exp(np.column_stack([np.zeros(width), values[BENDING : BENDING + BENDS - 1] + odds]))
+    shares = shares / shares.sum(axis=1, keepdims=True)
+    u: Any = sum(curve * share for curve, share in zip(_curves(point), shares.T, strict=True))
+    along = u @ (np.exp(reaches[:, None] + _TIE * rates) * directions).T
+    # Each input's series: a straight line, then sines whose sizes fall.
+    order, owner = np.tile(np.arange(TERMS), width), np.repeat(np.arange(width), TERMS)
+    waves = np.sin((u.clip(-2.0, 2.0)[owner] + 1.0) * (order * np.pi / 2))
+    size = np.exp(values[ADDITIVE] + (sizes + rates)[owner] - np.maximum(order - 1, 0) * values[DECAY])
+    terms = np.where(order == 0, 2.0 * u[owner], waves) * size
+    swell = along[DIRECTIONS] + (u * u - 1 / 12).sum() * (values[RIM] / np.sqrt(width))
+    volatility = np.exp(swell / np.sqrt(1.0 + (swell / _SWELL_LIMIT) ** 2))
+    return join([u * np.exp(values[RATE] + rates), along[:DIRECTIONS], terms, volatility])

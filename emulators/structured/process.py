@@ -3,11 +3,13 @@
 import numpy as np
 
 from emulators.arrays import Matrix, Vector
+from emulators.formulas import expression
+from emulators.formulas.expression import Expression
 from emulators.kriging.conditional import Kriging
-from emulators.kriging.correlation import SQUARED_EXPONENTIAL, decay, pair_distances
+from emulators.kriging.correlation import MATERN32, SQUARED_EXPONENTIAL, decay, pair_distances
 from emulators.kriging.native import compiled
 from emulators.kriging.trends import constant
-from emulators.structured.features import DIRECTIONS, FINE, NOISE, ROUGH, bends, push_forward
+from emulators.structured.features import DIRECTIONS, FINE, NOISE, ROUGH, bends, features_formula, push_forward
 from emulators.structured.likelihood import NUGGET
 from emulators.training import TrainingData
 
@@ -32,6 +34,8 @@ class StructuredCovariance:
             self.grain_rate = 1 / (_GRAIN**2 * np.partition(distances, rank)[rank] + 1e-24)
 
     def features(self, points: Matrix) -> Matrix:
+        if isinstance(points, Expression):
+            return features_formula(self.values, points)
         return np.vstack(push_forward(self.values, bends(points))[:3])
 
     def between(self, features: Matrix, others: Matrix) -> Matrix:
@@ -41,6 +45,15 @@ class StructuredCovariance:
 
     def diagonal(self, features: Matrix) -> Vector:
         return 1 + (self.share + self.grain) * features[-1] ** 2 + (features[self.places : -1] ** 2).sum(axis=0)
+
+    def formula(self, point: Expression, others: Matrix) -> tuple[Expression, Expression]:
+        features, count = features_formula(self.values, point), self.places
+        distances, terms = expression.distances(features[:count], others[:count]), features[count:-1]
+        rough = self.share * MATERN32.at(self.fine * distances)
+        if self.grain:
+            rough += self.grain * SQUARED_EXPONENTIAL.at(self.grain_rate * distances)
+        cross = SQUARED_EXPONENTIAL.at(distances) + rough * others[-1] * features[-1] + terms @ others[count:-1]
+        return cross, 1 + (self.share + self.grain) * features[-1] ** 2 + terms @ terms
 
 
 @compiled

@@ -12,13 +12,15 @@ These replace the paper's eqs. 16 and 23, which are not the moments of its own c
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from emulators.arrays import Indices, Matrix, Vector
+from emulators.formulas.expression import Expression, Moments, constant, elementwise, piecewise
 from emulators.kriging.linalg import cholesky, row_dots, row_squares
-from emulators.models.additive.covariance import Additive, Located
+from emulators.models.additive.covariance import OWN_LEVEL, Additive, Located, wendland
 from emulators.models.additive.factor import Chain, backward_solved, forward_solved
 from emulators.models.additive.regions import Regions
 from emulators.models.stochastic.noise import NoiseShape
@@ -149,6 +151,38 @@ class Conditional:
 
         parallel_map(fill, self.pieces.values())
         return self.runs.outputs - self.weights / precision, self.variance / precision
+
+    def formula(self, point: Expression) -> Moments:
+        """The mean and the noise. The variance would take every region's factor."""
+        mean = constant(self.coefficients[-1])
+        if self.kernel.form.inducing:
+            mean += self._basis_formula(point, self.coefficients[None, :-1])
+        if self.kernel.form.blocks or self.kernel.form.local:
+            region = self.regions.formula(point)
+            pieces = [(elementwise("equal", region, k), partial(self._remainder_formula, k)) for k in self.pieces]
+            mean += piecewise(point, pieces).mean
+        return Moments(mean, constant(self.noise(point)))
+
+    def _basis_formula(self, point: Expression, rows: Matrix) -> Expression:
+        """The products of v(x) with these rows."""
+        kernel = self.kernel
+        solved = backward_solved(kernel.inducing_factor, rows)
+        return kernel.formula(point, kernel.parameters.rates, kernel.inducing) @ (
+            solved.T if len(rows) > 1 else solved[0]
+        )
+
+    def _remainder_formula(self, region: int, point: Expression) -> Moments:
+        """d(x)ᵀD⁻¹(y − Φŵ) in one region."""
+        kernel, sites, weights = self.kernel, self.pieces[region].sites, self.weights[self.pieces[region].rows]
+        if not kernel.form.blocks:
+            cross = kernel.formula(point, kernel.parameters.local_rates[region], sites.points)
+            own = cross @ weights + (0.0 if kernel.form.inducing else OWN_LEVEL * weights.sum())
+            return Moments(own * kernel.parameters.local_variances[region])
+        cross = kernel.formula(point, kernel.parameters.rates, sites.points)
+        if kernel.taper is None:
+            return Moments(cross @ weights - self._basis_formula(point, (weights @ sites.basis)[None]))
+        missed = cross - self._basis_formula(point, sites.basis)
+        return Moments((missed * wendland(point, sites.points, kernel.taper)) @ weights)
 
     def _by_region(self, points: Matrix) -> Iterator[tuple[int, Indices, Matrix]]:
         for region, rows in enumerate(self.regions.split(points)):

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from emulators.arrays import Indices, Matrix, Vector
+from emulators.formulas.expression import Expression, distances
 from emulators.kriging.conditional import NUGGET
 from emulators.kriging.correlation import Family, correlation_matrix, cross_correlation
 from emulators.kriging.linalg import cholesky, forward_rows, row_squares
@@ -55,7 +56,10 @@ def features(points: Matrix, rates: Vector) -> Matrix:
 def wendland(points: Matrix, others: Matrix, inverse_ranges: Vector) -> Matrix:
     """Wendland's twice differentiable taper, of the order that is positive definite in the inputs that it tapers."""
     power = max(int(np.count_nonzero(inverse_ranges)), 2) // 2 + 3
-    distance = np.minimum(cdist(points * inverse_ranges, others * inverse_ranges), 1.0)
+    if isinstance(points, Expression):
+        distance = np.minimum(distances(points * inverse_ranges, (others * inverse_ranges).T) ** 0.5, 1.0)
+    else:
+        distance = np.minimum(cdist(points * inverse_ranges, others * inverse_ranges), 1.0)
     return (1 - distance) ** power * (1 + power * distance)
 
 
@@ -111,6 +115,10 @@ class Additive:
             rows, columns = np.nonzero(cdist(at.points, others.points, "chebyshev") <= SAME_SITE / 4)
             result[rows, columns] += self.missed(at.part(rows))
         return result
+
+    def formula(self, point: Expression, rates: Vector, others: Matrix) -> Expression:
+        """One point's correlations with other points, at these rates."""
+        return self.family.formula(point * np.sqrt(rates), features(others, rates))
 
     def remainder_variance(self, region: int, at: Located) -> Vector:
         own = self.parameters.local_variances[region] * (1.0 if self.form.inducing else 1 + OWN_LEVEL)

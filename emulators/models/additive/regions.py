@@ -8,6 +8,7 @@ from scipy.optimize import nnls
 from scipy.spatial import KDTree
 
 from emulators.arrays import FitState, Indices, Matrix, Vector
+from emulators.formulas.expression import Expression, constant, distances, elementwise
 from emulators.models.stochastic.cells import centroids, members, subdivide
 
 
@@ -47,6 +48,19 @@ class Regions(NamedTuple):
         beyond = (self.planes[pair, :-1] * scaled).sum(axis=1) + self.planes[pair, -1] > 0
         bordering = self.pairs[pair] == lower * self.number + higher
         return np.where(bordering, np.where(beyond, higher, lower), nearest[:, 0])
+
+    def formula(self, point: Expression) -> Expression:
+        """`locate` for one point."""
+        if self.number == 1:
+            return constant(0.0)
+        scaled = point * self.scale
+        squares = distances(scaled, self.centres.T)
+        first = squares.argmin()
+        second = elementwise("where", elementwise("equal", first, np.arange(self.number)), 1e300, squares).argmin()
+        lower, higher = np.minimum(first, second), np.maximum(first, second)
+        borders = elementwise("equal", lower * self.number + higher, self.pairs)
+        beyond = borders @ (scaled @ self.planes[:, :-1].T + self.planes[:, -1]) > 0
+        return elementwise("where", borders.sum(), elementwise("where", beyond, higher, lower), first)
 
     def split(self, points: Matrix) -> list[Indices]:
         """The points in each region."""

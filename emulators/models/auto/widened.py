@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from emulators.arrays import Matrix, Vector
+from emulators.formulas.expression import Expression, Moments
 from emulators.kriging.mixture import Component
 
 
@@ -32,3 +33,7 @@ class Widened(NamedTuple):
     def loo(self) -> tuple[Vector, Vector]:
         mean, variance = self.component.loo()
         return mean, self.factor * variance
+
+    def formula(self, point: Expression) -> Moments:
+        mean, *variances = self.component.formula(point)
+        return Moments(mean, *(None if each is None else each * self.factor for each in variances))

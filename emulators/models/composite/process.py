@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulators.arrays import Matrix, Vector
+from emulators.formulas.expression import Expression, Moments, distances
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.correlation import SQUARED_EXPONENTIAL, cross_correlation
 from emulators.kriging.linalg import row_dots
@@ -51,6 +52,12 @@ class Composite(NamedTuple):
     def diagonal(self, features: Matrix) -> Vector:
         return 1 + features[-1] ** 2
 
+    def formula(self, point: Expression, others: Matrix) -> tuple[Expression, Expression]:
+        wide, narrow = (distances(point * roots, roots[:, None] * others[:-1]) for roots in np.sqrt(self[:2]))
+        kernel = SQUARED_EXPONENTIAL.at(self.bandwidth * wide)
+        size = self.ratio * (kernel @ self.squares) / kernel.sum()
+        return SQUARED_EXPONENTIAL.at(wide) + SQUARED_EXPONENTIAL.at(narrow) * others[-1] * size**0.5, 1 + size
+
 
 class CompositeKriging(Kriging):
     """The conditional at given parameters. The volatility and τ² follow from them and the runs."""
@@ -82,6 +89,14 @@ class CompositeKriging(Kriging):
 
         if self.runs.known_noise is None:
             return super().noise(points)
-        distances = cdist(points, self.runs.sites, "sqeuclidean") + 1e-30
-        weights = (distances.min(axis=1, keepdims=True) / distances) ** (1 + points.shape[1] / 2)
+        squares = cdist(points, self.runs.sites, "sqeuclidean") + 1e-30
+        weights = (squares.min(axis=1, keepdims=True) / squares) ** (1 + points.shape[1] / 2)
         return row_dots(weights, self.runs.known_noise * self.runs.counts) / weights.sum(axis=1)
+
+    def formula(self, point: Expression) -> Moments:
+        moments = super().formula(point)
+        if self.runs.known_noise is None:
+            return moments
+        squares = distances(point, self.runs.sites.T) + 1e-30
+        weights = (squares[squares.argmin()] / squares) ** (1 + point.size / 2)
+        return moments._replace(noise=weights @ (self.runs.known_noise * self.runs.counts) / weights.sum())

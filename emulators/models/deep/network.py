@@ -8,6 +8,7 @@ The parameters are one vector: the logs named below, and then the blocks of `spl
 import numpy as np
 
 from emulators.arrays import Matrix, Vector
+from emulators.formulas.expression import Expression, distances, join
 from emulators.kriging.linalg import add_multiple, dot
 from emulators.kriging.native import compiled
 
@@ -86,6 +87,20 @@ def forward_pass(values: Vector, columns: Matrix) -> tuple[Matrix, Matrix, Matri
     for i in range(n):
         features[width + 1, i] /= np.sqrt(1.0 + (outputs[width + 1, i] / _SWELL_LIMIT) ** 2)
     return features, outputs, hidden, sums
+
+
+def forward_formula(values: Vector, centred: Expression) -> tuple[Expression, Expression]:
+    """`forward_pass` for one point: the warped and latent inputs, and the log amplitude."""
+    width = centred.size
+    rates, relevances, gains, biases, inward, outward = split(values, width)
+    gain, scaled = np.exp(values[GAIN] + gains), np.exp(relevances + _TIE * rates)
+    ridges = (centred @ (inward[::2] * scaled).T + biases[::2]) * gain[::2]
+    bumps = distances(centred * scaled, (_CENTRES * inward[1::2] * scaled).T) * gain[1::2] ** 2
+    hidden = join([ridges / np.sqrt(1.0 + ridges**2), 2.0 / (1.0 + bumps) - 0.5])
+    sizes = np.exp(values[[WARP] * width + [STRETCH, SWELL]])
+    outputs = hidden @ (sizes[:, None] * np.hstack([outward[:, ::2], outward[:, 1::2]])).T
+    places = join([(centred + outputs[:width]) * np.exp(values[RATE] + rates), outputs[width]])
+    return places, outputs[-1] / np.sqrt(1.0 + (outputs[-1] / _SWELL_LIMIT) ** 2)
 
 
 @compiled

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emulators.arrays import Matrix, Vector
+from emulators.formulas import expression
+from emulators.formulas.expression import Expression
 from emulators.kriging.correlation import (
     MATERN32,
     SQUARED_EXPONENTIAL,
@@ -20,7 +22,7 @@ from emulators.kriging.langevin import langevin_walk
 from emulators.kriging.likelihood import Marginal, pair_likelihood, with_replicates
 from emulators.kriging.linalg import dot
 from emulators.kriging.native import compiled
-from emulators.models.deep.network import FINE, NOISE, ROUGH, backward_pass, forward_pass
+from emulators.models.deep.network import FINE, NOISE, ROUGH, backward_pass, forward_formula, forward_pass
 
 
 class Model(NamedTuple):
@@ -59,6 +61,13 @@ class DeepCovariance:
 
     def diagonal(self, features: Matrix) -> Vector:
         return features[-1] ** 2
+
+    def formula(self, point: Expression, others: Matrix) -> tuple[Expression, Expression]:
+        places, swell = forward_formula(self.values, point - 0.5)
+        distances, amplitude = expression.distances(places, others[:-1]), expression.decay(self.level - swell)
+        share, fine = _share(self.values), np.exp(self.values[FINE])
+        blend = (1 - share) * SQUARED_EXPONENTIAL.at(distances) + share * MATERN32.at(fine * distances)
+        return blend * others[-1] * amplitude, amplitude**2
 
 
 @compiled

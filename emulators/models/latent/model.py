@@ -7,6 +7,7 @@ import numpy as np
 
 from emulators.arrays import FitState, Matrix, Vector
 from emulators.emulator import Bounds, Emulator
+from emulators.formulas.expression import Expression, join, solve
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.correlation import NAMES, Family
 from emulators.kriging.covariance import Embedded
@@ -183,8 +184,11 @@ class LatentGP(Emulator):
                 mean, variance = surface.at(columns)
                 return outer_features(columns, outer, mean + deviate * np.sqrt(variance))
 
+            def embed_formula(point: Expression) -> Expression:
+                return join([point, surface.formula(point, deviate)]) * np.exp(0.5 * outer[: point.size + 1])
+
             return Kriging(
-                Embedded(model.family, embed),
+                Embedded(model.family, embed, embed_formula),
                 trend,
                 runs,
                 nugget=self.nugget,
@@ -237,3 +241,11 @@ class _Surface:
         if len(self.inner) == 0:
             return np.zeros(columns.shape[1]), np.zeros(columns.shape[1])
         return latent_at(columns, self.model.inner_family, self.model.columns, self.inner, self.factor, self.white)
+
+    def formula(self, point: Expression, deviate: float) -> Expression | float:
+        """The latent input at one point, so many sds from its mean."""
+        if len(self.inner) == 0:
+            return 0.0
+        roots = np.exp(0.5 * self.inner)
+        white = solve(self.factor, self.model.inner_family.formula(point * roots, roots[:, None] * self.model.columns))
+        return white @ self.white + deviate * (1 - white @ white).clip(0.0, np.inf) ** 0.5

@@ -13,6 +13,7 @@ import numpy as np
 
 from emulators.arrays import FitState, Matrix, Vector
 from emulators.emulator import Emulator
+from emulators.formulas.expression import Expression
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.correlation import MATERN52, cross_correlation
 from emulators.kriging.covariance import stationary
@@ -53,6 +54,8 @@ class NoiseShape(NamedTuple):
             return np.ones(len(points))
         kernel = stationary(MATERN52, self.lengths)
         centres = kernel.features(self.centres)
+        if isinstance(points, Expression):
+            return np.exp(self.level + kernel.formula(points, centres)[0] @ self.weights)
         blocks = np.array_split(points, len(points) // 4096 + 1)
         logs = [
             row_dots(cross_correlation(MATERN52, kernel.features(block), centres), self.weights) for block in blocks

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulators.arrays import Indices, Matrix, Vector
+from emulators.formulas.expression import Expression
 from emulators.kriging.correlation import Family, correlation_matrix, cross_correlation
 from emulators.kriging.likelihood import Marginal, evidence, with_replicates
 from emulators.kriging.linalg import add_multiple, factorise
@@ -106,6 +107,11 @@ class LeafCovariance(NamedTuple):
 
     def diagonal(self, features: Matrix) -> Vector:
         return 1 + self.level + self.slope * (features**2).sum(axis=0)
+
+    def formula(self, point: Expression, others: Matrix) -> tuple[Expression, Expression]:
+        centred = point - 0.5
+        cross = self.family.formula(centred / self.lengths, others / self.lengths) + self.level
+        return cross + centred @ (self.slope * others), 1 + self.level + self.slope * (centred @ centred)
 
 
 @compiled

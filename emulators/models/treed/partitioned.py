@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulators.arrays import Indices, Matrix, Vector
+from emulators.formulas.expression import Expression, Moments, constant, piecewise
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.correlation import Family
 from emulators.kriging.mixture import LANES
@@ -84,6 +85,14 @@ class Partitioned:
         for box, process in self._leaves:
             result[:, inside(box, self._sites)] = process.loo()
         return result[0], result[1]
+
+    def formula(self, point: Expression) -> Moments:
+        def holds(box: dict[int, tuple[float, float]]) -> Expression:
+            sides = [point[along] > low for along, (low, _) in box.items() if low > -math.inf]
+            sides += [1 - (point[along] > high) for along, (_, high) in box.items() if high < math.inf]
+            return math.prod(sides, start=constant(1.0))
+
+        return piecewise(point, [(holds(box), process.formula) for box, process in self._leaves])
 
     def _gather(self, count: int, work: Callable[[Kriging, Matrix], ArrayLike], points: Matrix) -> Matrix:
         result = np.empty((count, len(points)))

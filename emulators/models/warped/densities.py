@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulators.arrays import Indices, Matrix, Vector
+from emulators.formulas.expression import Expression, join
 
 
 def integrals(pieces: int, values: Vector) -> Matrix:
@@ -38,6 +39,18 @@ class Warp(NamedTuple):
         """The mapped points, (inputs, points)."""
         pairs = zip(self.each(), points.T, strict=True)
         return np.array([(each[:, None] * integrals(len(each) - 1, column)).sum(axis=0) for each, column in pairs])
+
+    def formula(self, point: Expression) -> Expression:
+        """`features` for one point. Each piece adds a parabola, and beyond the cube the map goes on straight."""
+        mapped = []
+        for each, value in zip(self.each(), point.T, strict=True):
+            if (count := len(each) - 1) == 0:
+                mapped.append(each[0] * value)
+                continue
+            passed = (value * count - np.arange(count)).clip(0, 1)
+            within = (passed * (passed * (np.diff(each) / 2) + each[:-1])).sum() / count
+            mapped.append(within + each[0] * value.clip(-np.inf, 0) + each[-1] * (value - 1).clip(0, np.inf))
+        return join(mapped)
 
     def with_pieces(self, pieces: Indices) -> "Warp":
         """The same densities, read off at other knots."""

@@ -129,7 +129,8 @@ class WarpedGP(Emulator):
     def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         trend, components = self._problem(runs).trend, []
         for *logs, noise, kind in state["draws"].tolist():
-            covariance = Embedded(Family(int(kind), 2.0), Warp(state["pieces"], np.array(logs)).features)
+            warp = Warp(state["pieces"], np.array(logs))
+            covariance = Embedded(Family(int(kind), 2.0), warp.features, warp.formula)
             components.append(Kriging(covariance, trend, runs, noise=noise))
         return Mixture(components, runs)
 
