@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from emulators.models.auto import AutoGP
     from emulators.models.blind import BlindKriging
     from emulators.models.composite import CompositeGP
+    from emulators.models.curve import CurveGP
     from emulators.models.latent import LatentGP
     from emulators.models.limit import LimitKriging
     from emulators.models.stationary import StationaryGP
@@ -36,6 +37,7 @@ _HOMES = {
     "models.blind": ("BlindKriging",),
     "catalogue": ("create", "load", "names"),
     "models.composite": ("CompositeGP",),
+    "models.curve": ("CurveGP",),
     "diagnostics": ("Diagnostics", "diagnose"),
     "emulator": ("Emulator",),
     "fidelity": ("MultiFidelityGP",),
@@ -59,6 +61,7 @@ __all__ = [
     "AutoGP",
     "BlindKriging",
     "CompositeGP",
+    "CurveGP",
     "Diagnostics",
     "Emulator",
     "Input",

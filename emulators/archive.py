@@ -176,7 +176,9 @@ def _snapshot(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Snapsh
     _require(inputs and all(isinstance(item, Input) for item in inputs), "its header does not describe the inputs")
     _require(isinstance(header["model"], str) and type(entropy) is int and entropy >= 0, "its header is garbled")
     X, y, forecasts, variances = arrays["X"], arrays["y"], arrays["forecasts"], arrays.get("noise_variance")
-    shapes = {"y": (max(y.size, 1),), "X": (y.size, len(inputs)), "noise_variance": (y.size,)}
+    width = y.shape[1:2] if header["model"] == "curve" else ()
+    count = y.size // math.prod(width)
+    shapes = {"y": (max(count, 1), *width), "X": (count, len(inputs)), "noise_variance": (count,)}
     for name, shape in shapes.items():
         if name in arrays:
             _require(arrays[name].shape == shape and np.isfinite(arrays[name]).all(), f"its {name} is not whole")

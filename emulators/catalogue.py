@@ -29,17 +29,18 @@ _CLASSES = {
     "fsa": "FSA",
     "multi-fidelity": "MultiFidelityGP",
 }
+_OF_CURVES = {"curve": "CurveGP"}  # not among `names`, each of which fits one number for each run
 _ALIASES = {"cgp": "composite"}
 
 
 def names() -> list[str]:
-    """The names that `create` takes."""
+    """The names that `create` takes, of the models of single numbers. It also takes "curve"."""
     return list(_CLASSES)
 
 
 def model_class(name: str) -> "type[Emulator]":
-    check_choice("emulator", name, [*_CLASSES, *_ALIASES])
-    return getattr(importlib.import_module("emulators"), _CLASSES[_ALIASES.get(name, name)])
+    check_choice("emulator", name, [*_CLASSES, *_OF_CURVES, *_ALIASES])
+    return getattr(importlib.import_module("emulators"), (_CLASSES | _OF_CURVES)[_ALIASES.get(name, name)])
 
 
 def create(name: str = "auto", **options: Any) -> "Emulator":
@@ -58,7 +59,7 @@ def load(path: str | os.PathLike[str], **functions: "Callable[..., Any] | type[E
     path = Path(path)
     name, options, fit = archive.read(path)
     own: Any = functions.pop("emulator", None)
-    if own is None and name not in _CLASSES:
+    if own is None and name not in _CLASSES | _OF_CURVES:
         raise ValueError(f"{path} holds a model of your own, {name[:80]!r}. Pass its class as emulator=.")
     for option in functions:
         check_choice("option", option, options)

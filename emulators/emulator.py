@@ -133,16 +133,21 @@ class Emulator(Estimator):
             )
         draft, state = self._draft(), self._state
         if state:
-            mean, std = self.predict(X, return_std=True, noise=True)
-            draft._forecasts = np.vstack([self._forecasts, np.column_stack([y - mean, std])])
+            draft._forecasts = np.vstack([self._forecasts, self._forecast_errors(X, y)])
         X, y = np.vstack([self.X_, X]), np.concatenate([self.y_, y])
         if self.bounds is None and self._outgrown(X):
             spanning = zip(self.scaling_.names, X.min(axis=0), X.max(axis=0), strict=True)
             draft.scaling_, state = Scaling([Input(*item) for item in spanning]), {}
         variances = None if variances is None or self._variances is None else np.r_[self._variances, variances]
         draft._take(X, y, variances, draft._scale_for(X, y, self._link.transform, len(self.y_)))
-        same_kind = draft._runs.noisy == self._runs.noisy and self._link.transform.is_like(draft._link.transform, y)
+        same_scale = self._link.transform.is_like(draft._link.transform, y.ravel())
+        same_kind = draft._runs.noisy == self._runs.noisy and same_scale
         return self._adopt(draft, state if same_kind else {}, len(self._runs.sites))
+
+    def _forecast_errors(self, X: Rows, y: Vector) -> Matrix:
+        """The error and the predicted sd of each new run."""
+        mean, std = self.predict(X, return_std=True, noise=True)
+        return np.column_stack([y - mean, std])
 
     def _scale_for(self, X: Rows, y: Vector, last: Transform, known: int) -> Transform:
         """The transform for these runs, from the `last` one, which was for the first `known` of them."""

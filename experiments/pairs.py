@@ -81,7 +81,7 @@ TUNING = (
     _pair(simulators.ball, 8, {3: 0.5, 4: 0.6}, {2: 0.5, 7: 0.0}),
     _pair(simulators.drug, 8, {1: 0.5, 4: 0.5, 7: 0.3}, {3: -0.3}),
     _pair(simulators.runaway, 6, {3: 0.5}, {5: 0.0}),
-    _pair(simulators.aquifer, 10, {}, {j: 0.5 for j in range(6, 10)}),
+    _pair(simulators.aquifer, 10, {}, dict.fromkeys(range(6, 10), 0.5)),
     _pair(simulators.coating, 8, {4: 0.5, 5: 0.5, 6: 0.5}, {7: 0.9, 0: 0.3}),
     Pair("unrelated", 4, partial(_unrelated, _RUNAWAY), _RUNAWAY),
 )

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from seqdesign.comparison import Comparison, compare
     from seqdesign.exceptions import CampaignLockedError, FitWarning, SimulatorError
     from seqdesign.journal.state import Run
-    from seqdesign.outputs import Output
+    from seqdesign.outputs import Curve, Output
     from seqdesign.simulators.command import Command
     from seqdesign.simulators.table import Table
     from seqdesign.space import Choice, Integer, Real, Space
@@ -39,6 +39,7 @@ __all__ = [
     "Choice",
     "Command",
     "Comparison",
+    "Curve",
     "FitWarning",
     "Integer",
     "LimitWarning",
@@ -77,7 +78,7 @@ _HOMES = {
     "seqdesign.journal.state": ["Run"],
     "seqdesign.comparison": ["Comparison", "compare"],
     "seqdesign.exceptions": ["CampaignLockedError", "FitWarning", "SimulatorError"],
-    "seqdesign.outputs": ["Output"],
+    "seqdesign.outputs": ["Curve", "Output"],
     "seqdesign.simulators.command": ["Command"],
     "seqdesign.simulators.table": ["Table"],
     "seqdesign.space": ["Choice", "Integer", "Real", "Space"],

@@ -80,7 +80,13 @@ def _of_campaign(campaign: Any, output: str | None) -> Subject:
     ids: dict[tuple[Any, ...], list[int]] = {}
     for run in reversed(runs):
         if run.status == "done":
-            ids.setdefault((*(run.inputs[key] for key in space.names), run.outputs.get(name)), []).append(run.id)
+            ids.setdefault((*(run.inputs[key] for key in space.names), _hashable(run.outputs.get(name))), []).append(
+                run.id
+            )
     pairs = enumerate(zip(model.X_.tolist(), model.y_.tolist(), strict=True))
-    order = np.array([(ids.get((*row, y)) or [i]).pop() for i, (row, y) in pairs])
+    order = np.array([(ids.get((*row, _hashable(y))) or [i]).pop() for i, (row, y) in pairs])
     return Subject(model, space, name, order, space.check([run.inputs for run in runs if run.status == "failed"]))
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from seqdesign.outputs.curve import Curve
 from seqdesign.outputs.output import Output, Plain, check_values
 
-__all__ = ["Output", "Plain", "check_values", "outputs_of"]
+__all__ = ["Curve", "Output", "Plain", "check_values", "outputs_of"]
 
-_KINDS: dict[str, type[Output]] = {kind.kind: kind for kind in [Output]}
+_KINDS: dict[str, type[Output]] = {kind.kind: kind for kind in [Output, Curve]}
 
 
 def outputs_of(setup: Mapping[str, Any] | None, names: Iterable[str]) -> dict[str, Output]:
