@@ -184,7 +184,7 @@ def _refit(model: "Emulator", fold: Indices, level: float) -> Prediction:
     columns = np.empty((4, len(fold)))
     for index in range(fold.max() + 1):
         out = fold == index
-        refitted = model.clone(bounds=model.inputs_).fit(model.X_[~out], model.y_[~out])
+        refitted = model.refitted(~out)
         columns[:, out] = _predict(refitted, model.X_[out], level)
     return Prediction(*columns)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, TypeAlias, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from emulators import archive
 from emulators.accuracy import estimate_rmse, reference_points
@@ -148,6 +148,10 @@ class Emulator(Estimator):
         """The error and the predicted sd of each new run."""
         mean, std = self.predict(X, return_std=True, noise=True)
         return np.column_stack([y - mean, std])
+
+    def refitted(self, kept: NDArray[np.bool_]) -> Self:
+        """Internal: a new fit to some of the runs, for cross-validation."""
+        return self.clone(bounds=self.inputs_).fit(self.X_[kept], self.y_[kept])
 
     def _scale_for(self, X: Rows, y: Vector, last: Transform, known: int) -> Transform:
         """The transform for these runs, from the `last` one, which was for the first `known` of them."""

@@ -103,7 +103,7 @@ class Level:
         *_, u, inherited, trend = self._given
         own = StructuredCovariance(values[:SIZE], self.runs._replace(noisy=True))
         seen, sizes = own.features(self.runs.sites), np.exp(values[SIZE] + values[TILT] * u)
-        matrix = own.between(seen, seen) + np.diag(np.exp(values[features.NOISE]) / self.runs.counts)
+        matrix = own.between(seen, seen) + np.diag(np.exp(values[features.NOISE]) * seen[-1] ** 2 / self.runs.counts)
         matrix = matrix * np.outer(sizes, sizes) + np.exp(values[TRUST]) * inherited + trend
         return matrix + NUGGET * np.diag(matrix.diagonal())
 

@@ -48,7 +48,7 @@ def whitened_likelihood(white: Vector, problem: Problem) -> tuple[float, Vector]
     for i in range(len(values)):
         values[i] += problem.sd[i] * white[i]
     features = push_forward(values[:SIZE], problem.curves)
-    share, fine = 1.0 / (1.0 + np.exp(-values[ROUGH])), np.exp(values[FINE])
+    share, fine, volatility = np.exp(values[ROUGH]), np.exp(values[FINE]), features.volatility
     noise, trust = np.exp(values[NOISE]), np.exp(values[TRUST])
     distances = pair_distances(SQUARED_EXPONENTIAL, features.places)
     smooth, rough = distances.copy(), distances.copy()
@@ -62,8 +62,9 @@ def whitened_likelihood(white: Vector, problem: Problem) -> tuple[float, Vector]
         sizes[i], rows[1, i] = np.exp(values[SIZE] + values[TILT] * problem.coarse[i]), problem.outputs[i]
         for j in range(i):
             k = i * (i - 1) // 2 + j
-            own[i, j] += smooth[k] + share * (rough[k] - smooth[k])
-        own[i, i] += 1.0 + noise / problem.counts[i]
+            rough[k] *= share * volatility[i] * volatility[j]
+            own[i, j] += smooth[k] + rough[k]
+        own[i, i] += 1.0 + (share + noise / problem.counts[i]) * volatility[i] ** 2
         for j in range(i + 1):
             own[i, j] *= sizes[i] * sizes[j]
             matrix[i, j] = own[i, j] + trust * problem.inherited[i, j] + problem.trend[i, j]
@@ -74,7 +75,7 @@ def whitened_likelihood(white: Vector, problem: Problem) -> tuple[float, Vector]
     value, precision = evidence(matrix, rows, marginal)
     value += 0.5 * (_HELD + n - 1) * np.log(_HELD)
 
-    weights, by_size = sensitivity(matrix, rows, precision, marginal), np.zeros(n)
+    weights, by_size, by_swell = sensitivity(matrix, rows, precision, marginal), np.zeros(n), np.zeros(n)
     by_noise = by_trust = by_share = 0.0
     for i in range(n):
         for j in range(i):
@@ -82,20 +83,25 @@ def whitened_likelihood(white: Vector, problem: Problem) -> tuple[float, Vector]
             by_size[i], by_size[j] = by_size[i] + weight * own[i, j], by_size[j] + weight * own[i, j]
             by_trust += weight * problem.inherited[i, j]
             weights[i, j] = weights[j, i] = weight = weight * sizes[i] * sizes[j]
-            by_share += weight * (rough[k] - smooth[k])
-            rough_slopes[k] *= share * fine * weight
-            slopes[k] = (1.0 - share) * slopes[k] * weight + rough_slopes[k]
-        repeats, squares = problem.counts[i] - 1.0, problem.scatter[i] / (noise * sizes[i] ** 2)
-        value -= 0.5 * (squares + repeats * np.log(noise * sizes[i] ** 2))
-        by_size[i] += weights[i, i] * own[i, i] + squares - repeats
+            by_swell[i], by_swell[j] = by_swell[i] + weight * rough[k], by_swell[j] + weight * rough[k]
+            by_share += weight * rough[k]
+            rough_slopes[k] *= share * volatility[i] * volatility[j] * fine * weight
+            slopes[k] = slopes[k] * weight + rough_slopes[k]
+        repeats, of_a_run = problem.counts[i] - 1.0, noise * (sizes[i] * volatility[i]) ** 2
+        value -= 0.5 * (problem.scatter[i] / of_a_run + repeats * np.log(of_a_run))
+        by_scatter = problem.scatter[i] / of_a_run - repeats
+        by_size[i] += weights[i, i] * own[i, i] + by_scatter
         by_trust += 0.5 * weights[i, i] * problem.inherited[i, i]
+        own_noise = weights[i, i] * of_a_run / problem.counts[i] + by_scatter
         weights[i, i] *= sizes[i] ** 2
-        by_noise += 0.5 * (weights[i, i] * noise / problem.counts[i] + squares - repeats)
+        own_rough = weights[i, i] * share * volatility[i] ** 2
+        by_swell[i] += own_rough + own_noise
+        by_noise, by_share = by_noise + 0.5 * own_noise, by_share + 0.5 * own_rough
     by_place, by_term = feature_gradient(MATERN32, features.places, slopes), np.dot(features.terms, weights)
     gradient = np.zeros(len(values))
-    for i, slope in enumerate(pull_back(values[:SIZE], problem.curves, features, by_place, by_term)):
+    for i, slope in enumerate(pull_back(values[:SIZE], problem.curves, features, by_place, by_term, by_swell)):
         gradient[i] = slope
-    gradient[ROUGH], gradient[FINE] = share * (1.0 - share) * by_share, dot(rough_slopes, distances)
+    gradient[ROUGH], gradient[FINE] = by_share, dot(rough_slopes, distances)
     gradient[NOISE], gradient[TRUST] = by_noise, trust * by_trust
     gradient[SIZE], gradient[TILT] = dot(by_size, np.ones(n)), dot(by_size, problem.coarse)
     for i in range(len(gradient)):

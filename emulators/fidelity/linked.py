@@ -122,8 +122,8 @@ class LinkedCovariance:
 
     def noise(self, points: Matrix) -> Vector:
         """The variance of one run."""
-        u = self.view.held(self.view(self.below.mean(points))[0])
-        return np.exp(self.values[NOISE] + 2 * (self.values[SIZE] + self.values[TILT] * u))
+        _, size, _, _, own = self.parts(self.features(points))
+        return np.exp(self.values[NOISE]) * (size * own[-1]) ** 2
 
 
 class Linked(Kriging):

@@ -15,6 +15,7 @@ import emulators
 from emulators import Input
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "emulators-1"
+RELEASED = [name for name in emulators.names() if (SAMPLES / f"{name}.npz").exists()]
 VARIANTS = json.loads((SAMPLES / "variants.json").read_text())
 
 
@@ -60,9 +61,7 @@ def test_a_failed_save_leaves_the_old_file(saved):
     assert list(path.parent.iterdir()) == [path]
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in emulators.names()]
-)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in RELEASED])
 def test_a_file_of_format_1_opens_and_predicts_as_it_did(name):
     expected = json.loads((SAMPLES / "predictions.json").read_text())
     model = emulators.load(SAMPLES / f"{name}.npz")

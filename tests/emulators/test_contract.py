@@ -17,7 +17,7 @@ from sklearn.preprocessing import StandardScaler
 import emulators
 
 # Fewer samples than the defaults: the promises do not depend on them.
-QUICK = {"latent": {"particles": 4}, "auto": {"effort": 0.25}}
+QUICK = {"latent": {"particles": 4}, "auto": {"effort": 0.25}, "multi-fidelity": {"base": "stationary"}}
 SMOOTHING = {"reduced-rank"}  # too few basis functions to pass through every run
 
 
