@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from seqdesign.campaign.campaign import Campaign
     from seqdesign.comparison import Comparison, compare
     from seqdesign.exceptions import CampaignLockedError, FitWarning, SimulatorError
+    from seqdesign.goals.calibrate import Calibrate
     from seqdesign.journal.state import Run
     from seqdesign.outputs import Curve, Output
     from seqdesign.simulators.command import Command
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Calibrate",
     "Campaign",
     "CampaignLockedError",
     "Choice",
@@ -75,6 +77,7 @@ _HOMES = {
     "emulators": ["LimitWarning", "diagnose"],
     "seqdesign.analysis": ["main_effects", "propagate", "sobol_indices"],
     "seqdesign.campaign.campaign": ["Campaign"],
+    "seqdesign.goals.calibrate": ["Calibrate"],
     "seqdesign.journal.state": ["Run"],
     "seqdesign.comparison": ["Comparison", "compare"],
     "seqdesign.exceptions": ["CampaignLockedError", "FitWarning", "SimulatorError"],

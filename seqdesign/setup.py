@@ -101,6 +101,8 @@ class Setup:
         goal.check_space(space)
         if outputs:
             goal.check(space, outputs)
+        else:
+            goal.check_undeclared()
         first = setup.initial
         if stored is None and isinstance(first, np.ndarray) and not (feasible := space.feasible(first)).all():
             row = int(np.argmin(feasible))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from seqdesign.goals.calibrate import Calibrate
 from seqdesign.goals.goal import Ending, Findings, Goal
 from seqdesign.goals.surface import Surface
 from seqdesign.names import find, hint, listed, quoted
@@ -14,6 +15,7 @@ _KINDS: dict[str, type[Goal]] = {
     kind.name: kind
     for kind in [
         Surface,
+        Calibrate,
     ]
 }
 

@@ -2,7 +2,7 @@
 
 A campaign calls a goal in this order, and nothing outside this package knows one by name.
 
-    before any run    check_space, check, stopping_at, first_size, first_points
+    before any run    check_space, check or check_undeclared, stopping_at, first_size, first_points
     for each fit      emulator_options
     for each pick     steering, proposals, criterion
     after each fit    assess, whose record goes into the journal; then reached and progress, from those records
@@ -110,6 +110,9 @@ class Goal(ABC):
 
     def check(self, space: Space, outputs: Mapping[str, Output]) -> None:  # noqa: B027
         """Raise if the goal does not suit this space and these outputs. Called as soon as the outputs are known."""
+
+    def check_undeclared(self) -> None:  # noqa: B027
+        """Raise if the goal needs an output that is not a number. Called before any run, if no outputs are declared."""
 
     def stopping_at(self, **limits: Any) -> Self:
         """This goal, with the limits on accuracy that one call of `run` was given; None where it was not."""

@@ -8,6 +8,7 @@ With several outputs, name one with `output=`. The colours stay apart under the 
 """
 
 from seqdesign.plots.accuracy import history, loo, residuals
+from seqdesign.plots.calibration import fit, pairs
 from seqdesign.plots.models import latent_surface, partition, trend, volatility, warping, weights
 from seqdesign.plots.panels import answer, overview, slices
 from seqdesign.plots.response import curve, mean_map, sd_map
@@ -17,12 +18,14 @@ __all__ = [
     "answer",
     "curve",
     "distribution",
+    "fit",
     "history",
     "latent_surface",
     "loo",
     "main_effect",
     "mean_map",
     "overview",
+    "pairs",
     "partition",
     "residuals",
     "sd_map",

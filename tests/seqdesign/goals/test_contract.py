@@ -32,9 +32,15 @@ class Case(NamedTuple):
     truth: float  # of that figure
     error: float  # allowed in it after BUDGET runs
     loose: float  # a tolerance that is soon met
+    sampled: float = 1e-6  # the share by which the history may differ, if it has fewer samples than the answer
 
 
 CASES = {
+    "calibrate": Case(
+        lambda cost, **options: sd.Calibrate({cost: 0.4125, "load": 0.6}, noise=0.01, **options),
+        "calibrate = { cost = 0.4125, load = 0.6 }\nnoise = 0.01",
+        lambda answer: answer.inputs["x"], truth=0.55, error=0.02, loose=0.5, sampled=0.02,
+    ),
 }  # fmt: skip
 
 
@@ -80,7 +86,7 @@ def test_a_resume_keeps_the_goal_and_makes_the_same_runs_and_another_goal_keeps_
     assert figure(case, whole) == pytest.approx(case.truth, abs=case.error)
     line = whole.goal.progress(whole._journal.state.fits[-1])
     assert line and line in capsys.readouterr().err
-    assert any(column[-1] == pytest.approx(figure(case, whole)) for column in whole.history.values())
+    assert any(column[-1] == pytest.approx(figure(case, whole), case.sampled) for column in whole.history.values())
 
     make(case, directory=tmp_path).run(BUDGET - 2, progress=False)
     resumed = make(case, directory=tmp_path, goal=None).run(BUDGET, progress=False)
@@ -147,6 +153,7 @@ def test_noise_gives_an_interval_with_some_width(case):
     assert low < high and value == pytest.approx(case.truth, abs=3 * case.error + high - low)
 
 
+@pytest.mark.filterwarnings("ignore:No input explains")
 def test_outputs_that_never_vary_do_not_stop_the_runs(case):
     campaign = make(case, lambda x, z: {"cost": 1.0, "load": 1.0}, initial=4).run(6, progress=False)
     assert len(campaign.X) == 6 and distinct(campaign) and campaign.answer is not None
