@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from seqdesign.comparison import Comparison, compare
     from seqdesign.exceptions import CampaignLockedError, FitWarning, SimulatorError
     from seqdesign.goals.calibrate import Calibrate
+    from seqdesign.goals.threshold import Threshold
     from seqdesign.journal.state import Run
     from seqdesign.outputs import Curve, Output
     from seqdesign.simulators.command import Command
@@ -53,6 +54,7 @@ __all__ = [
     "Table",
     "TableError",
     "TableWarning",
+    "Threshold",
     "compare",
     "designs",
     "diagnose",
@@ -78,6 +80,7 @@ _HOMES = {
     "seqdesign.analysis": ["main_effects", "propagate", "sobol_indices"],
     "seqdesign.campaign.campaign": ["Campaign"],
     "seqdesign.goals.calibrate": ["Calibrate"],
+    "seqdesign.goals.threshold": ["Threshold"],
     "seqdesign.journal.state": ["Run"],
     "seqdesign.comparison": ["Comparison", "compare"],
     "seqdesign.exceptions": ["CampaignLockedError", "FitWarning", "SimulatorError"],

@@ -7,6 +7,7 @@ from typing import Any
 from seqdesign.goals.calibrate import Calibrate
 from seqdesign.goals.goal import Ending, Findings, Goal
 from seqdesign.goals.surface import Surface
+from seqdesign.goals.threshold import Threshold
 from seqdesign.names import find, hint, listed, quoted
 
 __all__ = ["Ending", "Findings", "Goal", "default", "from_json", "from_table", "resolve"]
@@ -16,6 +17,7 @@ _KINDS: dict[str, type[Goal]] = {
     for kind in [
         Surface,
         Calibrate,
+        Threshold,
     ]
 }
 

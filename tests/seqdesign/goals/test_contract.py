@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import seqdesign as sd
 from seqdesign import goals
@@ -40,6 +41,14 @@ CASES = {
         lambda cost, **options: sd.Calibrate({cost: 0.4125, "load": 0.6}, noise=0.01, **options),
         "calibrate = { cost = 0.4125, load = 0.6 }\nnoise = 0.01",
         lambda answer: answer.inputs["x"], truth=0.55, error=0.02, loose=0.5, sampled=0.02,
+    ),
+    "threshold": Case(  # that two normals lie more than two sds from their centre
+        lambda cost, **more: sd.Threshold(
+            cost, above=0.14, distributions={"x": stats.norm(0.3, 0.1), "z": stats.norm(0.6, 0.1)}, **more
+        ),
+        'threshold = "cost"\nabove = 0.14\ndistributions = { x = { distribution = "normal", mean = 0.3, sd = 0.1 }, '
+        'z = { distribution = "norm", loc = 0.6, scale = 0.1 } }',
+        lambda answer: answer.probability, truth=np.exp(-2), error=0.01, loose=0.3,
     ),
 }  # fmt: skip
 

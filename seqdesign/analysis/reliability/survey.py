@@ -1,0 +1,95 @@
+"""A weighted sample of the inputs that dwells where the output is, or may be, beyond a threshold."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+from scipy.stats import qmc
+
+from emulators.arrays import Matrix, Rows, Vector
+from seqdesign.analysis.reliability.exceedance import Exceedance
+from seqdesign.analysis.reliability.normals import NormalInputs
+from seqdesign.analysis.reliability.proposal import Proposal, systematic
+from seqdesign.analysis.reliability.regions import PLAUSIBLE, Margins, climb, scout
+from strategies.contour import Blend
+
+BLOCKS = 16
+"""Equal runs of a Sobol sequence are each well spread, so their sums show its error."""
+
+_COMPONENTS = 4  # of the posterior, for the search and for points far from the threshold
+_PILOT = 2048
+_FEWEST, _MOST = 2048, 16384
+_IN_DOUBT = 1024  # the sample doubles until this many points need the whole posterior: so it grows as the doubt shrinks
+_AIMS = {0.0: 0.55, 1.0: 0.3, 3.0: 0.15}  # the share of the points for the event, by the factor on the emulator's sd
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Points whose `weights` add up to the probability of any set that they cover.
+
+    exceedance: of the rarer of the event and its opposite, which keeps the digits of a probability near 1.
+    flipped:    whether that is the opposite.
+    scores, rows, points: the same points as standard normals, in the user's units, and on the unit cube.
+    z:          how many sds each point's mean is beyond the threshold; negative if it is not.
+    """
+
+    exceedance: Exceedance
+    flipped: bool
+    scores: Matrix
+    rows: Rows
+    points: Matrix
+    weights: Vector
+    z: Vector
+
+
+def survey(exceedance: Exceedance, inputs: NormalInputs, rng: np.random.Generator, *, effort: int = 1) -> Survey:
+    """Search the emulator, and sample what was found. effort: a power of two, which multiplies the points."""
+    posterior, encode = exceedance.posterior, inputs.space.encode
+    blend = Blend.of(posterior.components, posterior.weights, _COMPONENTS)
+    flipped = bool(np.mean(exceedance.event.holds(blend.moments(encode(inputs.typical[:256]))[0])) > 0.5)
+    event = exceedance.event.opposite() if flipped else exceedance.event
+
+    def margins(scores: Matrix) -> tuple[Vector, Vector]:
+        mean, variance = blend.moments(encode(rows := inputs.rows(scores)))
+        return np.where(inputs.possible(rows), event.margin(mean), -np.inf), np.sqrt(np.nan_to_num(variance))
+
+    proposal, sequence = _proposal(margins, inputs.width, rng), qmc.Sobol(inputs.width + 1, rng=rng)
+    batches, count, in_doubt = [], 0, 0
+    while not count or (in_doubt < _IN_DOUBT * effort and count < _MOST * effort):
+        for _ in range(max(count // _FEWEST, 1)):
+            scores, ratios = proposal.sample(sequence.random(_FEWEST))
+            points = encode(rows := inputs.rows(scores))
+            ratios, z = ratios * inputs.possible(rows), event.standardised(*blend.moments(points))
+            near = np.flatnonzero((np.abs(z) < PLAUSIBLE) & (ratios > 0))
+            if len(blend.parts) < len(posterior.components):
+                z[near] = event.standardised(*posterior.moments(points[near]))
+            batches.append((scores, rows, points, ratios, z))
+            count, in_doubt = count + _FEWEST, in_doubt + len(near)
+    scores, rows, points, ratios, z = map(np.concatenate, zip(*batches, strict=True))
+    weights = ratios / count / inputs.possible_share
+    return Survey(replace(exceedance, event=event), flipped, scores, rows, points, weights, z)
+
+
+def _proposal(margins: Margins, width: int, rng: np.random.Generator) -> Proposal:
+    """One that covers what the searches found, fitted again to a pilot sample that tells how much each region holds."""
+    origin = np.zeros((1, width))
+    everywhere = Proposal.mixed((2, Proposal.at(origin)), (1, Proposal.at(origin, 2.0)))
+    *doubtful, last = climb(margins, width, rng)
+    first = Proposal.mixed(
+        (0.55, Proposal.covering(np.vstack([last, *(each[:: len(doubtful)] for each in doubtful)]), rng)),
+        (0.3, Proposal.at(scout(margins, width, rng))),
+        (0.15, everywhere),
+    )
+    scores, ratios = first.sample(qmc.Sobol(width + 1, rng=rng).random(_PILOT))
+    margin, sd = margins(scores)
+    wanted = np.zeros(_PILOT)
+    for caution, share in _AIMS.items():
+        mass = ratios * ndtr(margin / (caution * sd + 1e-30))
+        if mass.sum() > 0:
+            # Cut off as Ionides (2008) does, so that one heavy point does not take all.
+            mass = np.minimum(mass, mass.sum() / np.sqrt(_PILOT))
+            wanted += share * mass / mass.sum()
+    if not wanted.any():
+        return first
+    second = Proposal.covering(scores[systematic(wanted, 1024, rng)], rng)
+    return Proposal.mixed((0.75, second), (0.2, first), (0.05, everywhere))
