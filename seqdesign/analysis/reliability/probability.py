@@ -6,22 +6,14 @@ affordable. The estimate is the draws' median: their mean is ruled by the few in
 """
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
+from scipy.special import ndtr
 
 from seqdesign.analysis.estimates import Estimate
 from seqdesign.analysis.reliability.proposal import systematic
-from seqdesign.analysis.reliability.survey import BLOCKS, Survey
-
-LEVEL = 0.95
+from seqdesign.analysis.reliability.survey import LEVEL, Survey
 
 _POINTS = 128  # on each side of the boundary; joint draws cost the cube of their number
 _DRAWS = 600
-
-
-def sampling_error(survey: Survey) -> float:
-    """The half-width of the interval that the survey would leave if the emulator were exact."""
-    blocks = (survey.weights * (survey.z > 0)).reshape(BLOCKS, -1).sum(axis=1)
-    return float(stdtrit(BLOCKS - 1, (1 + LEVEL) / 2) * np.std(blocks, ddof=1) * np.sqrt(BLOCKS))
 
 
 def probability(survey: Survey, rng: np.random.Generator) -> Estimate:
@@ -40,6 +32,6 @@ def probability(survey: Survey, rng: np.random.Generator) -> Estimate:
         lost, gained = (beyond[some] & ~drawn) @ stands_for[some], (~beyond[some] & drawn) @ stands_for[some]
         draws = np.maximum(draws - lost, 0) + gained
     low, value, high = np.quantile(draws, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2])
-    error = sampling_error(survey)
+    error = survey.sampling_error
     ends = np.clip([value, value - np.hypot(value - low, error), value + np.hypot(high - value, error)], 0, 1)
     return Estimate(*ends.tolist())

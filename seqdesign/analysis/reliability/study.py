@@ -12,9 +12,9 @@ from emulators.arrays import Indices, Matrix, Rows, Vector
 from seqdesign.analysis.estimates import Estimate
 from seqdesign.analysis.reliability.exceedance import Exceedance
 from seqdesign.analysis.reliability.normals import NormalInputs
-from seqdesign.analysis.reliability.probability import LEVEL, probability, sampling_error
+from seqdesign.analysis.reliability.probability import probability
 from seqdesign.analysis.reliability.proposal import systematic
-from seqdesign.analysis.reliability.survey import Survey, survey
+from seqdesign.analysis.reliability.survey import LEVEL, Survey, survey
 from strategies.base import Criterion, Situation
 from strategies.contour import Blend, Event, doubt, local_doubt, uncertainty_reduction
 from strategies.failures import Hazard
@@ -82,7 +82,7 @@ class Study:
         found, effort = self.survey, 1
         while True:
             value, low, high = probability(found, np.random.default_rng([*self._seed, 0]))
-            error, half = sampling_error(found), max(high - value, value - low)
+            error, half = found.sampling_error, max(high - value, value - low)
             if tolerance is None or effort >= _MOST_EFFORT or half <= tolerance * value or error < 0.6 * half:
                 break
             found = self._survey(effort := 4 * effort)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, stdtrit
 from scipy.stats import qmc
 
 from emulators.arrays import Matrix, Rows, Vector
@@ -13,13 +13,14 @@ from seqdesign.analysis.reliability.proposal import Proposal, systematic
 from seqdesign.analysis.reliability.regions import PLAUSIBLE, Margins, climb, scout
 from strategies.contour import Blend
 
-BLOCKS = 16
-"""Equal runs of a Sobol sequence are each well spread, so their sums show its error."""
+LEVEL = 0.95
 
+_BLOCKS = 16
 _COMPONENTS = 4  # of the posterior, for the search and for points far from the threshold
 _PILOT = 2048
 _FEWEST, _MOST = 2048, 16384
 _IN_DOUBT = 1024  # the sample doubles until this many points need the whole posterior: so it grows as the doubt shrinks
+_PRECISION = 0.02  # or until the sampling error is this share of the probability
 _AIMS = {0.0: 0.55, 1.0: 0.3, 3.0: 0.15}  # the share of the points for the event, by the factor on the emulator's sd
 
 
@@ -40,6 +41,11 @@ class Survey:
     points: Matrix
     weights: Vector
     z: Vector
+
+    @property
+    def sampling_error(self) -> float:
+        """The half-width of the interval that would be left if the emulator were exact."""
+        return _error_of_sum(self.weights * (self.z > 0))
 
 
 def survey(exceedance: Exceedance, inputs: NormalInputs, rng: np.random.Generator, *, effort: int = 1) -> Survey:
@@ -65,9 +71,18 @@ def survey(exceedance: Exceedance, inputs: NormalInputs, rng: np.random.Generato
                 z[near] = event.standardised(*posterior.moments(points[near]))
             batches.append((scores, rows, points, ratios, z))
             count, in_doubt = count + _FEWEST, in_doubt + len(near)
+        terms = np.concatenate([ratios * (z > 0) for *_, ratios, z in batches])
+        if _error_of_sum(terms) < _PRECISION / effort * terms.sum():
+            break
     scores, rows, points, ratios, z = map(np.concatenate, zip(*batches, strict=True))
     weights = ratios / count / inputs.possible_share
     return Survey(replace(exceedance, event=event), flipped, scores, rows, points, weights, z)
+
+
+def _error_of_sum(terms: Vector) -> float:
+    """Equal runs of a Sobol sequence are each well spread, so their sums show its error, and err on the wide side."""
+    blocks = terms.reshape(_BLOCKS, -1).sum(axis=1)
+    return float(stdtrit(_BLOCKS - 1, (1 + LEVEL) / 2) * np.std(blocks, ddof=1) * np.sqrt(_BLOCKS))
 
 
 def _proposal(margins: Margins, width: int, rng: np.random.Generator) -> Proposal:
