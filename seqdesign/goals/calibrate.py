@@ -213,7 +213,10 @@ class Calibrate(Goal):
 
     def _solve(self, findings: Findings, *, fine: bool) -> "Calibration":
         done, failed = findings.points("done"), findings.points("failed")
-        return self._problem.solve(findings.space, findings.models, done, failed, fine=fine)
+        found = self._problem.solve(findings.space, findings.models, done, failed, fine=fine)
+        for name, match in found.fit.items():
+            found.fit[name] = match._replace(along=getattr(findings.outputs[name], "along", ""))
+        return found
 
 
 def _errors(fits: Sequence[Record]) -> NDArray[np.float64]:

@@ -68,7 +68,7 @@ def fit(source: Any, *, output: str | None = None, ax: Axes | None = None) -> Ax
     ax.errorbar(match.steps, match.observed, bars, fmt=".", color=style.GREY, markersize=3, lw=0.6, label="measured")
     ax.fill_between(match.steps, match.low, match.high, color=style.SKY, alpha=0.7, linewidth=0, label="95% interval")
     ax.plot(match.steps, match.predicted, color=style.BLUE, label="calibrated", zorder=3)
-    ax.set_ylabel(style.label(name))
+    ax.set(xlabel=style.label(match.along), ylabel=style.label(name))
     return style.finish(ax, legend=True)
 
 

@@ -48,6 +48,7 @@ class Match(NamedTuple):
     predicted: Vector
     low: Vector
     high: Vector
+    along: str = ""  # what the steps are
 
     @property
     def residuals(self) -> Vector:

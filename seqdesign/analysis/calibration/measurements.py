@@ -61,10 +61,9 @@ class Measurement:
             return outputs[:, None]
         if np.array_equal(self.steps, self.grid):
             return outputs
-        order = np.argsort(self.grid)
-        place = np.interp(self.steps, self.grid[order], np.arange(len(order)))
-        left = np.minimum(place.astype(int), len(order) - 2)
-        return outputs[:, order[left]] * (1 - place + left) + outputs[:, order[left + 1]] * (place - left)
+        place = np.interp(self.steps, self.grid, np.arange(len(self.grid)))
+        left = np.minimum(place.astype(int), len(self.grid) - 2)
+        return outputs[:, left] * (1 - place + left) + outputs[:, left + 1] * (place - left)
 
     def observed_json(self) -> Any:
         values = np.where(np.isnan(self.values), np.array(None), self.values).tolist()
@@ -88,8 +87,8 @@ def measurements(observed: Any, noise: Any) -> list[Measurement]:
 def _measurement(name: str, given: Any, noise: Any) -> Measurement:
     subject, steps = f"The observed {quoted(name)}", None
     values = _numbers(given, subject)
-    if values.ndim == 2 and len(values) == 2:
-        steps, values = values
+    if values.ndim == 2 and 2 in values.shape:  # two rows, or two columns
+        steps, values = values if len(values) == 2 else values.T
         if not np.isfinite(steps).all():
             raise ValueError(f"{subject} has a step that is not a finite number. Leave that measurement out.")
     if values.ndim > 1:

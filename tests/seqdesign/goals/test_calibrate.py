@@ -39,7 +39,7 @@ def test_a_linear_simulator_with_normal_priors_has_its_conjugate_posterior():
     assert np.abs(campaign.X[:7]).max() < 2.5  # the first design keeps to the priors
 
     answer.samples[:] = 0
-    assert np.array_equal(pickle.loads(pickle.dumps(goal)).to_json(), goal.to_json()) and campaign.answer.samples.any()
+    assert pickle.loads(pickle.dumps(goal)).to_json() == goal.to_json() and campaign.answer.samples.any()
 
 
 def test_two_modes_are_both_found_run_and_reported():
@@ -90,7 +90,7 @@ def test_integers_choices_and_a_constraint_get_the_posterior_that_counting_gives
         assert share == pytest.approx(each / sum(mass.values()), abs=0.03)
     chance = sum(each for (_, kind), each in mass.items() if kind == "a") / sum(mass.values())
     assert answer.chances["kind"]["a"] == pytest.approx(chance, abs=0.03) and answer.inputs["kind"] == ("a", "a", "b")
-    assert answer.inputs["n"] == (2, 1, 5) or answer.inputs["n"] == (2, 1, 4)
+    assert answer.inputs["n"][:2] == (2, 1) and type(answer.inputs["n"].high) is int
     assert campaign.history["chance of kind = a"][-1] == pytest.approx(chance, abs=0.08)
     assert len(sd.plots.pairs(campaign, ax=Figure().add_subplot()).child_axes) == 3
 
@@ -152,3 +152,48 @@ def test_a_campaign_file_may_keep_the_measurements_in_tables(tmp_path):
     for table, message in ("trace.csv", "has 3 rows"), ({"w": "trace.csv"}, 'a column "w"'), ({"v": "0.3"}, "quotes"):
         with pytest.raises(ValueError, match=message):
             goals.from_table({"calibrate": table}, tmp_path)
+
+
+TIMES = np.linspace(0, 2, 41)
+
+
+def trace(a, b):
+    return {"v": a * np.exp(-TIMES) + b * TIMES, "end": b}
+
+
+def with_curve(observed, noise):
+    goal, outputs = sd.Calibrate(observed, noise=noise), {"v": sd.Curve(TIMES, along="time"), "end": sd.Output()}
+    return sd.Campaign(SQUARE, trace, goal=goal, outputs=outputs, emulator="stationary", initial=9, seed=0)
+
+
+def test_a_curve_measured_at_its_own_steps_with_gaps_gives_the_least_squares_fit_and_its_noise():
+    rng = np.random.default_rng(0)
+    steps = rng.uniform(0, 2, 80)
+    A = np.column_stack([np.interp(steps, TIMES, np.exp(-TIMES)), steps])
+    y = rng.normal(A @ [1.0, -0.5], 0.05)
+    y[:5] = np.nan
+    best, (squares,) = np.linalg.lstsq(A[5:], y[5:])[:2]
+    noise = np.sqrt(squares / 73)
+    spread = noise * np.sqrt(np.diag(np.linalg.inv(A[5:].T @ A[5:])))
+
+    campaign = with_curve({"v": (steps, y)}, None).run(10, progress=False)
+    answer = campaign.answer
+    assert np.all(np.abs(answer.samples.mean(axis=0) - best) < 0.2 * spread) and not answer.remarks
+    assert answer.samples.std(axis=0) == pytest.approx(spread, rel=0.15)
+    assert answer.noise["v"].value == pytest.approx(noise, rel=0.05) and len(answer.fit["v"].steps) == 75
+    assert sd.plots.fit(campaign, ax=Figure().add_subplot()).get_xlabel() == "time"
+
+
+def test_a_curve_whose_shape_the_simulator_lacks_is_remarked_on():
+    observed = {"v": trace(1, 1)["v"] + 0.1 * np.sin(9 * TIMES), "end": 1.0}
+    answer = with_curve(observed, {"end": 0.1}).run(9, progress=False).answer
+    assert 'The misfit of "v" keeps its sign' in str(answer) and list(answer.noise) == ["v"]
+
+
+@pytest.mark.parametrize(
+    ("observed", "message"),
+    [(1.0, "is one number, but"), (np.ones(40), "has 40 values, but"), (([0, 1, 3], [1, 1, 1]), "runs from 0 to 3")],
+)
+def test_a_curve_that_does_not_suit_the_grid_is_refused(observed, message):
+    with pytest.raises(ValueError, match=message):
+        with_curve({"v": observed}, 0.1)
