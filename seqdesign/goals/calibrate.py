@@ -129,7 +129,7 @@ class Calibrate(Goal):
         for name, estimate in found.inputs.items():
             if name in found.chances:
                 estimates |= {
-                    f"chance of {name} = {value}": [share] * 3 for value, share in found.chances[name].items()
+                    f"chance of {name} = {value}": [round(share, 2)] * 3 for value, share in found.chances[name].items()
                 }
             else:
                 estimates[f"input {name}" if name in _TAKEN else name] = estimate

@@ -74,12 +74,16 @@ class Calibration:
     def __repr__(self) -> str:
         lines = [f"{name}: {estimate}" for name, estimate in self.inputs.items()]
         lines += [f"noise of {name}: {estimate}" for name, estimate in self.noise.items()]
-        return "\n".join([*lines, *self.remarks])
+        peaks = [
+            f"mode with {mode.share:.0%}: " + ", ".join(f"{name} {estimate}" for name, estimate in mode.inputs.items())
+            for mode in self.modes
+        ]
+        return "\n".join([*lines, *self.remarks, *peaks * (len(peaks) > 1)])
 
 
 def calibration(posterior: Posterior, done: Rows, failed: Rows) -> Calibration:
     """The answer, from the posterior and the inputs of the runs that finished and that failed."""
-    space, rows, some, likelihood = posterior.prior.space, posterior.rows, posterior.some, posterior.likelihood
+    space, rows, likelihood = posterior.prior.space, posterior.rows, posterior.likelihood
     real = [isinstance(variable, Real) for variable in space.variables.values()]
     spread = np.column_stack([_shares(v, rows[:, j]) for j, v in enumerate(space.variables.values())])
     guessed = [each.output for each in likelihood.measurements if each.noise is None]
@@ -92,7 +96,7 @@ def calibration(posterior: Posterior, done: Rows, failed: Rows) -> Calibration:
             if isinstance(variable, Choice)
         },
         modes=[Mode(len(group) / len(rows), estimates(space, rows[group])) for group in modes(spread[:, real])],
-        noise={name: _estimate(some.noise[:, likelihood.columns[name].start]) for name in guessed},
+        noise={name: _estimate(posterior.noise(name)) for name in guessed},
         fit=_matches(posterior),
         explained=is_explained(posterior),
         emulator_error=emulator_error(posterior),
@@ -197,11 +201,7 @@ def _runs_in_streaks(residuals: Vector) -> bool:
 def _of_the_region(answer: Calibration, spread: Matrix, done: Rows, failed: Rows) -> list[str]:
     remarks, space = [], answer.space
     if len(answer.modes) > 1:
-        shares = ", ".join(f"{mode.share:.0%}" for mode in answer.modes)
-        remarks.append(
-            f"The posterior has {len(answer.modes)} separate modes, which hold {shares} of it. The intervals span "
-            "them, so look at each."
-        )
+        remarks.append(f"The posterior has {len(answer.modes)} separate modes, and the intervals span them all.")
     for name, shares_of_range in zip(space.names, spread.T, strict=True):
         for side, distance in ("lower", shares_of_range), ("upper", 1 - shares_of_range):
             # Against it, and not merely near it: the samples are still dense at the very end.

@@ -83,18 +83,19 @@ class Noise:
 
     def __call__(self, normals: Matrix) -> Matrix:
         """(points, values), from (points, unknowns)."""
+        shapes = [(len(normals), len(each.values)) for each in self._measurements]
+        sds = [
+            self.estimated(each.output, normals) if each.noise is None else each.noise for each in self._measurements
+        ]
+        return np.hstack([np.broadcast_to(sd, shape) for sd, shape in zip(sds, shapes, strict=True)])
+
+    def estimated(self, output: str, normals: Matrix) -> Matrix:
+        """(points, 1), of an output whose sd is not given."""
         levels = _NOISE_PRIOR[0] + _NOISE_PRIOR[1] * np.clip(normals, -12, 12)
-        parts = []
-        for each in self._measurements:
-            if each.noise is not None:
-                sd = each.noise
-            elif each.output in self._curves:
-                sd = np.exp(self._log_size[each.output] + levels[:, [self._curves.index(each.output)]])
-            else:
-                power = np.clip(0.5 + normals[:, -1:], 0, 1)  # each end has three tenths of the prior
-                sd = np.exp(power * self._log_size[each.output] + (1 - power) * self._typical + levels[:, -2:-1])
-            parts.append(np.broadcast_to(sd, (len(normals), len(each.values))))
-        return np.hstack(parts)
+        if output in self._curves:
+            return np.exp(self._log_size[output] + levels[:, [self._curves.index(output)]])
+        power = np.clip(0.5 + normals[:, -1:], 0, 1)  # each end has three tenths of the prior
+        return np.exp(power * self._log_size[output] + (1 - power) * self._typical + levels[:, -2:-1])
 
 
 def _size(measurement: Measurement, reach: float) -> float:

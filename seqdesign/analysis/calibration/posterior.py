@@ -79,9 +79,8 @@ class Prior:
 
 
 class Draws(NamedTuple):
-    """Points of the posterior, with the predictions and the measurements' sds at each."""
+    """The predictions and the measurements' sds at some points of the posterior."""
 
-    rows: Rows
     predicted: Prediction
     noise: Matrix
 
@@ -103,12 +102,16 @@ class Posterior:
         self._particles = particles[rng.permutation(len(particles))]
         self.rows = prior.rows(self._particles)
 
+    def noise(self, output: str) -> Vector:
+        """The samples of an sd that was not given."""
+        return self.likelihood.noise.estimated(output, self._particles[:, self._width :])[:, 0]
+
     @cached_property
     def some(self) -> Draws:
         """An eighth of the samples or more, under the whole emulators, to judge the fit by."""
         particles = self._particles[: max(len(self._particles) // 8, 128)]
         rows = self.prior.rows(particles)
-        return Draws(rows, self.likelihood.predict(rows), self.likelihood.noise(particles[:, self._width :]))
+        return Draws(self.likelihood.predict(rows), self.likelihood.noise(particles[:, self._width :]))
 
     @cached_property
     def plausible(self) -> tuple[Rows, Matrix]:
