@@ -19,6 +19,7 @@ from emulators.models.auto.members import (
     with_prefix,
 )
 from emulators.models.auto.noise import looks_noisy
+from emulators.models.auto.thinning import thinned
 from emulators.models.auto.widened import Widened
 from emulators.options import check_number
 from emulators.threads import parallel_map
@@ -81,7 +82,11 @@ class AutoGP(Emulator):
                 name,
                 self._member(name, _FIT_CHAINS * _chain_factor(runs, 4) * weight)._fit(subset_for_fitting(runs), rng),
             )
-        return state
+        return self._thinned(state, runs)
+
+    def _thinned(self, state: FitState, runs: TrainingData) -> FitState:
+        shares, factor = thinned(self._mixture(state, runs), self.effort)
+        return state | {"shares": shares, "widening": state["widening"] * factor}
 
     def _cross_validate(self, names: list[str], runs: TrainingData, rng: np.random.Generator) -> Evidence:
         """Score the members by refits with few chains. Leave-one-out would flatter those that are flexible."""
@@ -137,21 +142,23 @@ class AutoGP(Emulator):
                     own, learned, seen, rng
                 )
             updated |= with_prefix(name, own)
-        return updated
+        return self._thinned(updated, runs)
 
     def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
-        weights = {
-            name: weight for name, weight in zip(state["members"].tolist(), state["weights"], strict=True) if weight
-        }
-        if not weights.keys() & MEMBERS:
-            (name,) = weights
+        if (name := str(state["members"][0])) not in MEMBERS:
             return self._member(name)._posterior(member_state(name, state), runs)
         runs = runs._replace(noisy=bool(state["noisy"]))
-        mixtures = {name: self._member(name)._posterior(member_state(name, state), runs) for name in weights}
-        components = [Widened(one, float(state["widening"])) for each in mixtures.values() for one in each.components]
-        return Mixture(
-            components, runs, np.concatenate([weights[name] * each.weights for name, each in mixtures.items()])
-        )
+        whole = self._mixture(state, runs)
+        shares = state.get("shares", whole.weights)  # the first format kept every component
+        kept = [part for part, share in zip(whole.components, shares, strict=True) if share]
+        return Mixture([Widened(part, float(state["widening"])) for part in kept], runs, shares[shares > 0])
+
+    def _mixture(self, state: FitState, runs: TrainingData) -> Mixture:
+        """Every component of the members that have weight."""
+        weighted = [pair for pair in zip(state["members"].tolist(), state["weights"], strict=True) if pair[1]]
+        mixtures = [(self._member(name)._posterior(member_state(name, state), runs), share) for name, share in weighted]
+        components = [part for each, _ in mixtures for part in each.components]
+        return Mixture(components, runs, np.concatenate([share * each.weights for each, share in mixtures]))
 
     @property
     def weights_(self) -> dict[str, float]:
