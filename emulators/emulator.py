@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from emulators import archive
-from emulators.accuracy import estimate_rmse, reference_points
+from emulators.accuracy import ErrorEstimate, estimate_rmse, left_out_floor, reference_points, with_interval
 from emulators.archive import Snapshot
 from emulators.arrays import FitState, Indices, Matrix, Rows, Vector
 from emulators.estimator import Estimator, not_fitted
@@ -374,9 +374,23 @@ class Emulator(Estimator):
 
     def rmse_estimate(self, points: Any = None) -> float:
         """The RMSE over the inputs' bounds, or over `points`, estimated from the runs alone."""
+        return self.rmse_interval(points).value
+
+    def rmse_interval(self, points: Any = None) -> ErrorEstimate:
+        """That estimate as (value, low, high), at 95%. The ends are NaN while the runs are too few to support one."""
         self._require_fit()
         where = reference_points(self.scaling_) if points is None else self._encode(points)
-        return self.output_scale_ * estimate_rmse(self.posterior_, where, self._forecasts / self.output_scale_)
+        if len(where) == 0:
+            raise ValueError("There are no points to estimate the RMSE over. Give some, or none to use the bounds.")
+        return with_interval(*self._rmse(where), self.y_, len(self.inputs_))
+
+    def _rmse(self, points: Matrix) -> tuple[float, float]:
+        """The estimated RMSE over points of the unit cube, and the sd of its logarithm."""
+        posterior = self.posterior_
+        rmse, doubt = estimate_rmse(posterior, points, self._forecasts / self.output_scale_)
+        if len(posterior.components) == 1 and posterior.exact and len(posterior.sites) <= 2_000:
+            rmse = max(rmse, left_out_floor(posterior, points))
+        return self.output_scale_ * rmse, doubt
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the runs and the fit to a file that `emulators.load` opens. A failed write leaves an old file whole."""

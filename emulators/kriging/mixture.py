@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from emulators.arrays import Indices, Matrix, Vector
-from emulators.formulas.expression import Expression, Moments, average, call, trace
+from emulators.formulas.expression import Expression, Moments, average, call, constant, trace
 from emulators.kriging.distributions import joint_draws, mixture_quantile
 from emulators.posterior import Process
 from emulators.threads import Result, parallel_map
@@ -55,7 +55,7 @@ class Mixture:
         return self._in_blocks(block, points)[0]
 
     def moments(self, points: Matrix) -> tuple[Vector, Vector]:
-        mean, variance = self._in_blocks(lambda block: self._combine(*self._each(block)), points)
+        mean, variance = self._in_blocks(lambda block: self._combine(*self.each(block)), points)
         return mean, variance
 
     def noise(self, points: Matrix) -> Vector:
@@ -90,7 +90,7 @@ class Mixture:
         dofs = np.array([part.dof for part in self.components])
 
         def block(points: Matrix) -> list[Vector]:
-            means, variances = self._each(points)
+            means, variances = self.each(points)
             if noise:
                 variances += [part.noise(points) for part in self.components]
             return [mixture_quantile(self.weights, means, variances, dofs, level) for level in probabilities]
@@ -114,7 +114,19 @@ class Mixture:
 
         return average([mean_of(part) for part in self.components], self.weights)
 
-    def _each(self, points: Matrix) -> tuple[Matrix, Matrix]:
+    def noise_formula(self, point: Expression) -> Expression:
+        """`noise` as a formula."""
+
+        def noise_of(part: Component) -> Expression:
+            def noise(inner: Expression) -> Expression:
+                found = part.formula(inner).noise
+                return constant(0.0) if found is None else found
+
+            return call(trace(noise, point.size), point)
+
+        return average([noise_of(part) for part in self.components], self.weights)
+
+    def each(self, points: Matrix) -> tuple[Matrix, Matrix]:
         """Every component's means and variances, (components, points)."""
         means, variances = np.array(self._map(lambda part: part.moments(points), points)).swapaxes(0, 1)
         known, sites = self._known(points)

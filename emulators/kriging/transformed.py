@@ -1,8 +1,8 @@
 """A posterior that was fitted on a transformed scale, carried back to the output's own.
 
-Quantiles and draws go through the transform exactly. Each component's prediction is its median, as the mean of a
-log-normal runs away where the variance is large; its variance is the mean squared distance from that prediction.
-Covariances keep the correlations of the transformed scale.
+Quantiles and draws go through the transform exactly. So does the prediction, which is thus a median where the
+posterior is Gaussian: the mean of a log-normal runs away where the variance is large. The variance is the mean squared
+distance from that prediction, and covariances keep the correlations of the transformed scale.
 """
 
 from collections.abc import Sequence
@@ -121,11 +121,46 @@ class TransformedMixture(Mixture):
         super().__init__(components, runs, latent.weights, exact=latent.exact)
         self.latent, self.link, self._noisy = latent, link, noisy
 
+    def mean(self, points: Matrix) -> Vector:
+        return self._pin(points, self.link(self.latent.mean(points), self._noise(points)))
+
+    def moments(self, points: Matrix) -> tuple[Vector, Vector]:
+        mean, variance = self._in_blocks(lambda block: self._carried(block)[:2], points)
+        return mean, variance
+
+    def covariance(self, points: Matrix, others: Matrix) -> Matrix:
+        def slopes(where: Matrix) -> Vector:
+            _, variance, latent = self._in_blocks(self._carried, where)
+            return np.sqrt(variance / (latent + 1e-300))
+
+        left = slopes(points)
+        return self.latent.covariance(points, others) * left[:, None] * (left if others is points else slopes(others))
+
+    def loo(self) -> tuple[Vector, Vector]:
+        mean, variance = self.latent.loo()
+        return self.link(mean), self.link.squared_distance(mean, variance)
+
+    def mean_formula(self, point: Expression) -> Expression:
+        noise = self.latent.noise_formula(point) if self._noisy else None
+        return self.link.formula(self.latent.mean_formula(point), noise)
+
     def quantiles(self, points: Matrix, probabilities: Sequence[float], *, noise: bool = False) -> list[Vector]:
-        averaged = self.latent.noise(points) if self._noisy and not noise else None
+        averaged = None if noise else self._noise(points)
         found = self.latent.quantiles(points, probabilities, noise=noise)
         return [self._pin(points, self.link(quantile, averaged)) for quantile in found]
 
     def draws(self, points: Matrix, count: int, rng: np.random.Generator) -> Matrix:
-        averaged = self.latent.noise(points) if self._noisy else None
-        return self._pin(points, self.link(self.latent.draws(points, count, rng), averaged))
+        return self._pin(points, self.link(self.latent.draws(points, count, rng), self._noise(points)))
+
+    def _noise(self, points: Matrix) -> Vector | None:
+        return self.latent.noise(points) if self._noisy else None
+
+    def _carried(self, points: Matrix) -> tuple[Vector, Vector, Vector]:
+        """The prediction, the mean squared distance from it, and the variance on the model's scale."""
+        (means, variances), noise = self.latent.each(points), self._noise(points)
+        centre, variance = self._combine(means, variances)
+        mean, sds = self.link(centre, noise), np.sqrt(variances)
+        squares = np.zeros(means.shape)
+        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+            squares += weight * (self.link(means + node * sds, noise) - mean) ** 2
+        return self._pin(points, mean), np.where(variance > 0, self._average(squares), 0.0), variance

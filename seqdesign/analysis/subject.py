@@ -70,7 +70,8 @@ def history_of(campaign: Any, output: str) -> dict[str, Any]:
     """One output's errors in a campaign's history, under their plain names. They are NaN if its goal records none."""
     history, prefix = campaign.history, f"{output}_" * (len(campaign.output_names) > 1)
     unknown = np.full(len(history["runs"]), np.nan)
-    return {"runs": history["runs"]} | {key: history.get(prefix + key, unknown) for key in ("rmse", "rmse_estimate")}
+    keys = "rmse", "rmse_estimate", "rmse_estimate_low", "rmse_estimate_high"
+    return {"runs": history["runs"]} | {key: history.get(prefix + key, unknown) for key in keys}
 
 
 def _of_campaign(campaign: Any, output: str | None) -> Subject:

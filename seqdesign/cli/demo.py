@@ -17,7 +17,7 @@ from seqdesign.stderr import say
 FIRST_DESIGN = 20
 TEST_POINTS = 4096
 METHODS = {
-    "latent GP, adaptive": ("latent", "alm"),
+    "seqdesign, adaptive": ("auto", "auto"),
     "stationary GP, adaptive": ("stationary", "alm"),
     "stationary GP, space-filling": ("stationary", "spacefill"),
 }
@@ -29,6 +29,7 @@ class Case(NamedTuple):
     title: str
     inputs: dict[str, tuple[float, float]]
     output: str
+    least: float | None
     respond: Callable[[Any], Any]
 
 
@@ -51,13 +52,17 @@ def run_demo(out: Path, budget: int, seed: int) -> None:
             strategy=strategy,
             initial=first,
             validation=(test, truth),
-            outputs=case.output,
+            outputs={case.output: sd.Output(low=case.least, transform="auto" if emulator == "auto" else None)},
             seed=seed,
         ).run(budget)
     say("")
     print(f"RMSE of {case.output} at {TEST_POINTS:,} test points, after {budget} runs")
     for name, campaign in campaigns.items():
         print(f"  {name:<30}{campaign.history['rmse'][-1]:8.3g}", flush=True)
+    say("\nAs each campaign estimated it from its own runs, with a 95% interval")
+    for name, campaign in campaigns.items():
+        estimate = (campaign.history[f"rmse_estimate{end}"][-1] for end in ("", "_low", "_high"))
+        say("  {:<30}{:8.3g}  ({:.3g} to {:.3g})".format(name, *estimate))
     _figure(case, campaigns).savefig(out, dpi=130)
     say(f"Saved {out}.")
 
@@ -66,9 +71,11 @@ def _case() -> Case:
     if importlib.util.find_spec("CoolProp") is None:
         say("CoolProp is not installed, so this uses a built-in test function. For CO₂: pip install CoolProp")
         wavy = sd.problems.wavy
-        return Case("sin(1 / (x₁x₂))", dict(zip(("x₁", "x₂"), wavy.bounds, strict=True)), "y", wavy)
+        return Case("sin(1 / (x₁x₂))", dict(zip(("x₁", "x₂"), wavy.bounds, strict=True)), "y", None, wavy)
     inputs = {"T (K)": (250.0, 350.0), "P (MPa)": (1.0, 12.0)}
-    return Case("Density of CO₂, from CoolProp", inputs, "density (kg/m³)", lambda X: sd.problems.co2(X * [1, 1e6]))
+    return Case(
+        "Density of CO₂, from CoolProp", inputs, "density (kg/m³)", 0.0, lambda X: sd.problems.co2(X * [1, 1e6])
+    )
 
 
 def _figure(case: Case, campaigns: Mapping[str, "sd.Campaign"]) -> Figure:

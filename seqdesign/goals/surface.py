@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from emulators import Emulator
 
 MEASURES = {"rmse": "RMSE on the validation set", "rmse_estimate": "estimated RMSE", "max_sd": "largest sd"}
+INTERVAL = ("rmse_estimate_low", "rmse_estimate_high")
+"""The estimate's own 95% interval. A fit whose runs cannot support an estimate has none."""
 
 POINTS = 256
 """Where each fit is judged: enough for an average, and cheap beside choosing a run."""
@@ -108,13 +110,15 @@ class Surface(Goal):
             measure = "rmse_estimate" if rule == "target" else "max_sd"
             limits = limit if isinstance(limit, Mapping) else dict.fromkeys(outputs, limit)
             found = [(_of(fit, name), most) for fit in fits[-FITS_IN_A_ROW:] for name, most in limits.items()]
-            if all(errors.get(measure, math.inf) <= most and not errors.get("flat") for errors, most in found):
+            if all(errors.get(measure, math.inf) <= most and _is_supported(errors) for errors, most in found):
                 return rule
         return None
 
     def progress(self, fit: Record) -> str:
         texts = [
-            (f"{name} " if len(fit["outputs"]) > 1 else "") + f"{errors['rmse_estimate']:.3g}"
+            (f"{name} " if len(fit["outputs"]) > 1 else "")
+            + f"{errors['rmse_estimate']:.3g}"
+            + "?" * (not _is_supported(errors))
             for name, errors in fit["outputs"].items()
             if "rmse_estimate" in errors
         ]
@@ -124,16 +128,17 @@ class Surface(Goal):
         return {
             f"{name}_" * (len(outputs) > 1) + key: np.array([_of(fit, name).get(key, np.nan) for fit in fits], float)
             for name in outputs or ("y",)
-            for key in MEASURES
+            for key in (*MEASURES, *INTERVAL)
         }
 
     def status(self, fit: Record, outputs: Sequence[str]) -> Record:
-        return {"outputs": {name: {key: _of(fit, name).get(key) for key in MEASURES} for name in outputs}}
+        return {"outputs": {name: {key: _of(fit, name).get(key) for key in (*MEASURES, *INTERVAL)} for name in outputs}}
 
     def describe(self, fit: Record, outputs: Sequence[str]) -> dict[str, str]:
         return {
-            name: ", ".join(f"{MEASURES[key]} {value:.3g}" for key, value in errors.items() if value is not None)
-            for name, errors in self.status(fit, outputs)["outputs"].items()
+            name: ", ".join(f"{words} {_in_words(errors, key)}" for key, words in MEASURES.items() if key in errors)
+            for name in outputs
+            for errors in [_of(fit, name)]
         }
 
     def to_json(self) -> None:
@@ -161,6 +166,19 @@ def _of(fit: Record, name: str) -> Record:
     return fit.get("outputs", {}).get(name, {})
 
 
+def _is_supported(errors: Record) -> bool:
+    return not (errors.get("flat") or errors.get("unsupported"))
+
+
+def _in_words(errors: Record, key: str) -> str:
+    text = f"{errors[key]:.3g}"
+    if key == "rmse_estimate" and not _is_supported(errors):
+        return f"{text} (a guess: the runs cannot support an estimate yet)"
+    if key == "rmse_estimate" and all(end in errors for end in INTERVAL):
+        return "{} ({:.2g} to {:.2g})".format(text, *(errors[end] for end in INTERVAL))
+    return text
+
+
 def _errors(findings: Findings, name: str, reachable: Rows, spread: Rows) -> Record:
     """One output's figures. One that cannot be had is left out."""
     model, (X, truths) = findings.models[name], findings.validation or (None, {})
@@ -171,7 +189,9 @@ def _errors(findings: Findings, name: str, reachable: Rows, spread: Rows) -> Rec
         if name in truths:
             errors["rmse"] = float(np.sqrt(np.mean((model.predict(X) - truths[name]) ** 2)))
         errors["max_sd"] = float(np.max(model.predict(reachable, return_std=True)[1]))
-        errors["rmse_estimate"] = float(model.rmse_estimate(spread))
+        errors |= zip(("rmse_estimate", *INTERVAL), model.rmse_interval(spread), strict=True)
+        if math.isnan(errors[INTERVAL[0]]):
+            errors["unsupported"] = True
     except Exception as error:  # a figure for the record is no reason to stop the runs
         warnings.warn(f'The error of "{name}" could not be estimated: {error!r}', stacklevel=2)
     if np.ptp(model.y_) <= 4 * np.spacing(np.max(np.abs(model.y_))):

@@ -12,7 +12,7 @@ from seqdesign.plots import style
 
 
 def history(campaign: Any, *, output: str | None = None, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """RMSE against runs: estimated from the runs, and on the validation set if there is one.
+    """RMSE against runs: estimated from the runs, with its 95% band, and on the validation set if there is one.
 
     With a `label`, only the better of the two is drawn, in a new colour, so that campaigns can share the axes.
     """
@@ -31,6 +31,9 @@ def history(campaign: Any, *, output: str | None = None, label: str | None = Non
             markersize=4,
             label=style.label(label) if label else kinds[key][0],
         )
+        if key == "rmse_estimate" and not label:
+            ends = columns["rmse_estimate_low"], columns["rmse_estimate_high"]
+            ax.fill_between(columns["runs"], *ends, color=ax.lines[-1].get_color(), alpha=0.12, linewidth=0)
     errors = np.concatenate([[], *(np.asarray(line.get_ydata(), dtype=float) for line in ax.lines)])
     if len(errors) and errors.min() > 0 and errors.max() > 8 * errors.min():
         ax.set(yscale="log", ylim=(errors.min() / 1.3, errors.max() * 1.3))

@@ -83,8 +83,19 @@ def judge(
         detail += f" Its 95% intervals hold {accuracy.coverage:.0%} of those runs{'' if bars_hold else ', too few'}."
     if accuracy.rame > 1 and not noise:
         detail += f" The worst miss is {accuracy.rame * np.std(unseen):.3g}, so take care near sharp changes."
+    detail += _own_estimate(subject)
     grade, answer = _grade(share, bars_hold, few=len(unseen) < max(10, RUNS_PER_INPUT * len(subject.space.names)))
     return Verdict(grade, (answer, detail), _more_runs(subject, history, found, share, noise > 2 * error), found)
+
+
+def _own_estimate(subject: Subject) -> str:
+    """The estimate that a campaign's `target` stops on, with its interval."""
+    if "variance" not in subject.model.offers:
+        return ""
+    value, low, high = subject.model.rmse_interval(subject.space.reference(256))
+    if np.isnan(low):
+        return " The runs are too few for the model to estimate its own error."
+    return f" The model's own estimate of its RMSE over the space is {value:.2g} (95%: {low:.2g} to {high:.2g})."
 
 
 def _over_the_space(subject: Subject, found: Diagnostics) -> tuple[float, float]:

@@ -44,16 +44,16 @@ class Evidence(NamedTuple):
         return weights / weights.sum()
 
     def widening(self, weights: Vector) -> float:
-        """The factor on the members' variances with which the mixture's 90% intervals would have held.
+        """The factor on the mixture's variance at which these errors would have been of the size that it foretold.
 
-        It is drawn towards 1 while the evidence is short, and narrows less readily than it widens.
+        It is drawn towards 1 while the evidence is short.
         """
         if not len(self.credit):
             return 1.0
         error = weights @ self.errors
-        needed = ((error / 1.645) ** 2 - weights @ (self.errors - error) ** 2) / (weights @ self.variances + 1e-100)
-        factor = float(np.quantile(needed, 0.9, weights=self.credit, method="inverted_cdf"))
-        return float(np.clip(factor, 0.5, 9.0) ** self._trust(20))
+        sds = np.sqrt(weights @ (self.variances + (self.errors - error) ** 2)) + 1e-100
+        ratios = np.minimum(np.abs(error) / sds, 5.0) / np.sqrt(2 / np.pi)  # honest ones average 1
+        return float(np.average(ratios, weights=self.credit) ** (2 * self._trust(20)))
 
     def _trust(self, half: float) -> float:
         """From 0 with no runs scored, through ½ at `half` of them, towards 1."""

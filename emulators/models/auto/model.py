@@ -6,6 +6,7 @@ import numpy as np
 
 from emulators.arrays import FitState, Matrix
 from emulators.emulator import Bounds, Emulator
+from emulators.kriging.calibrated import Calibrated
 from emulators.kriging.mixture import Mixture
 from emulators.models.auto.evidence import Evidence
 from emulators.models.auto.members import (
@@ -30,6 +31,11 @@ _EXACT_SITES = 2_000
 _FOLDS = 5
 _FIT_CHAINS, _UPDATE_CHAINS = 24, 12  # shared among the members by weight
 _IDLE_RUNS = 8  # between new fits of an optimised member that has no weight
+
+# Limits of the factor on the sd. Only forecasts may narrow it: cross-validation's refits have few chains, and one that
+# strays makes their error bars look too wide.
+_NARROWEST, _WIDEST = 0.75, 3.0
+_FEW_SAMPLES = 0.6  # over the number of components: a few samples miss the tails of their distribution
 
 
 class AutoGP(Emulator):
@@ -82,11 +88,14 @@ class AutoGP(Emulator):
                 name,
                 self._member(name, _FIT_CHAINS * _chain_factor(runs, 4) * weight)._fit(subset_for_fitting(runs), rng),
             )
-        return self._thinned(state, runs)
+        return self._finished(state, evidence, runs, 1.0)
 
-    def _thinned(self, state: FitState, runs: TrainingData) -> FitState:
-        shares, factor = thinned(self._mixture(state, runs), self.effort)
-        return state | {"shares": shares, "widening": state["widening"] * factor}
+    def _finished(self, state: FitState, evidence: Evidence, runs: TrainingData, narrowest: float) -> FitState:
+        """The state with the components' shares, and the factor on the error bars."""
+        shares, lost = thinned(self._mixture(state, runs), self.effort)
+        widening = np.clip(evidence.widening(state["weights"]) ** 0.5, narrowest, _WIDEST)
+        few = 1 + _FEW_SAMPLES / np.count_nonzero(shares)
+        return state | {"shares": shares, "calibration": np.array(widening * lost**0.5 * few)}
 
     def _cross_validate(self, names: list[str], runs: TrainingData, rng: np.random.Generator) -> Evidence:
         """Score the members by refits with few chains. Leave-one-out would flatter those that are flexible."""
@@ -142,16 +151,18 @@ class AutoGP(Emulator):
                     own, learned, seen, rng
                 )
             updated |= with_prefix(name, own)
-        return self._thinned(updated, runs)
+        return self._finished(updated, evidence, runs, _NARROWEST)
 
     def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         if (name := str(state["members"][0])) not in MEMBERS:
             return self._member(name)._posterior(member_state(name, state), runs)
         runs = runs._replace(noisy=bool(state["noisy"]))
         whole = self._mixture(state, runs)
-        shares = state.get("shares", whole.weights)  # the first format kept every component
-        kept = [part for part, share in zip(whole.components, shares, strict=True) if share]
-        return Mixture([Widened(part, float(state["widening"])) for part in kept], runs, shares[shares > 0])
+        if "widening" in state:  # from a file of version 1
+            return Mixture([Widened(part, float(state["widening"])) for part in whole.components], runs, whole.weights)
+        kept = np.flatnonzero(state["shares"])
+        mixture = Mixture([whole.components[k] for k in kept], runs, state["shares"][kept])
+        return Calibrated(mixture, float(state["calibration"]))
 
     def _mixture(self, state: FitState, runs: TrainingData) -> Mixture:
         """Every component of the members that have weight."""
@@ -209,9 +220,9 @@ def _state_of_one(name: str, state: FitState) -> FitState:
 
 
 def _weigh(names: list[str], evidence: Evidence, runs: TrainingData) -> FitState:
-    """The part of the state that is `auto`'s own: the weights, the widening and their evidence."""
+    """The part of the state that is `auto`'s own: the weights and their evidence."""
     weights = evidence.weights(prior_weights(names, runs.sites.shape[1]))
-    found = {"members": names, "weights": weights, "widening": evidence.widening(weights), "noisy": runs.noisy}
+    found = {"members": names, "weights": weights, "noisy": runs.noisy}
     # The outputs are standardised anew at each update, and their spread here tells by how much.
     return {
         key: np.asarray(value) for key, value in (found | evidence._asdict() | {"spread": np.std(runs.outputs)}).items()

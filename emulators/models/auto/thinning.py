@@ -12,13 +12,14 @@ from emulators.kriging.search import spread_points
 from emulators.threads import parallel_map
 
 _BUDGET = 1500  # components × sites
-_FEWEST = 5
+_FEWEST = (5, 12)  # one for each input, within this range: more inputs leave more ways to disagree
 _POINTS = 512  # at which the few must agree with the many
 
 
 def thinned(mixture: Mixture, effort: float) -> tuple[Vector, float]:
-    """New weights for the components, most of them 0, and a factor on their variances for the spread that is lost."""
-    count = max(round(effort * max(_BUDGET / len(mixture.sites), _FEWEST)), 2)
+    """New weights for the components, most of them 0, and a factor on their variance for what is lost with the rest."""
+    sites, width = mixture.sites.shape
+    count = max(round(effort * max(_BUDGET / sites, float(np.clip(width, *_FEWEST)))), 2)
     if len(mixture.weights) <= count:
         return mixture.weights, 1.0
     points = _between_sites(mixture.sites)
@@ -27,12 +28,12 @@ def thinned(mixture: Mixture, effort: float) -> tuple[Vector, float]:
 
     some, kept = slice(_POINTS // 8), np.flatnonzero(weights)
     within = weights[kept] @ [mixture.components[k].moments(points[some])[1] for k in kept] + 1e-300
-    lost = _spread(means[:, some], mixture.weights) - _spread(means[:, some], weights)
-    return weights, float(np.clip(1 + np.median(lost / within), 1, 2))
+    before, after = (within + _spread(means[:, some], each) for each in (mixture.weights, weights))
+    return weights, float(np.clip(np.median(before / after), 1, 2))
 
 
 def _between_sites(sites: Matrix) -> Matrix:
-    """Points where predictions are likely to be asked: each input takes values that the runs have, in new combinations."""
+    """Points where predictions are likely to be asked: the values that the runs have, in new combinations."""
     ranks = spread_points(_POINTS, sites.shape[1]) * len(sites)
     mixed = np.take_along_axis(np.sort(sites, axis=0), ranks.astype(np.intp), axis=0)
     return mixed.round(8)  # so that other units choose the same components

@@ -1,4 +1,4 @@
-"""A component of a mixture with its variances multiplied, so that sd, intervals and draws all follow."""
+"""A component with its variances multiplied, which is how `auto` set its error bars in files of version 1."""
 
 from typing import NamedTuple
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from emulators.accuracy import reference_points
 from emulators.arrays import FitState, Matrix, Rows, Vector
 from emulators.emulator import Bounds, Emulator
 from emulators.kriging.mixture import Mixture
@@ -258,19 +257,16 @@ class CurveGP(Emulator):
             mean, variance = ensemble.moments(ensemble.loo())
         return mean[self._site_of_run], np.sqrt(variance[self._site_of_run])
 
-    def rmse_estimate(self, points: Any = None) -> float:
-        """The RMSE along the whole curve, over the inputs' bounds or over `points`, estimated from the runs alone.
+    def _rmse(self, where: Matrix) -> tuple[float, float]:
+        """The RMSE along the whole curve, and the sd of its logarithm.
 
         The error that the model expects is corrected by how its last twenty forecasts turned out.
         """
-        self._require_fit()
-        where = reference_points(self.scaling_) if points is None else self._encode(points)
-        if len(where) == 0:
-            raise ValueError("There are no points to estimate the RMSE over. Give some, or none to use the bounds.")
         errors, sds = self._forecasts[-20:].T
         correction = (np.minimum(errors / np.maximum(sds, 1e-300), 5.0).sum() + 3) / (len(errors) + 3)
         variance = self.posterior_.moments(where[evenly(len(where), 4096)])[1]
-        return float(self.output_scale_ * np.sqrt(variance.mean()) * correction)
+        expected, typical = np.sqrt(variance.mean()) + 1e-300, np.sqrt(variance).mean() + 1e-300
+        return float(self.output_scale_ * expected * correction), 0.45 + 0.7 * float(np.log(expected / typical))
 
     def score(self, X: Any, y: Any) -> float:
         """R² of the predictions, about the mean curve."""

@@ -30,7 +30,15 @@ def test_a_campaign_learns_its_simulator_and_records_the_fall_in_error():
     history = campaign.history
     assert [run.id for run in campaign.runs] == list(range(20))
     assert campaign.y == pytest.approx(smooth(*campaign.X.T))
-    assert list(history) == ["runs", "rmse", "rmse_estimate", "max_sd", "seconds"]
+    assert list(history) == [
+        "runs",
+        "rmse",
+        "rmse_estimate",
+        "max_sd",
+        "rmse_estimate_low",
+        "rmse_estimate_high",
+        "seconds",
+    ]
     assert history["runs"].tolist() == list(range(10, 21))
     assert history["rmse"][-1] == pytest.approx(np.sqrt(np.mean((campaign.predict(X) - y) ** 2)))
     assert history["rmse"][-1] < 0.02 * y.std()

@@ -1,6 +1,7 @@
 import importlib.util
 import sys
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 
@@ -24,7 +25,10 @@ def test_a_bad_name_for_the_figure_is_refused_before_the_work(cli):
 
 
 @pytest.mark.slow
-def test_on_co2_the_latent_gp_beats_both_stationary_campaigns(cli, require):
+def test_on_co2_the_default_beats_both_stationary_campaigns_and_the_estimates_rank_them_alike(cli, require):
     require(importlib.util.find_spec("CoolProp"), "CoolProp")
-    latent, *stationary = errors(cli("demo")).values()
-    assert latent < 0.7 * min(stationary)
+    result = cli("demo")
+    default, *stationary = truths = list(errors(result).values())
+    assert default < 0.7 * min(stationary)
+    estimates = [float(line[32:40]) for line in result.err.partition("95% interval\n")[2].splitlines()[:3]]
+    assert np.argsort(estimates).tolist() == np.argsort(truths).tolist()
