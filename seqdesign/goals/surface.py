@@ -110,7 +110,8 @@ class Surface(Goal):
             measure = "rmse_estimate" if rule == "target" else "max_sd"
             limits = limit if isinstance(limit, Mapping) else dict.fromkeys(outputs, limit)
             found = [(_of(fit, name), most) for fit in fits[-FITS_IN_A_ROW:] for name, most in limits.items()]
-            if all(errors.get(measure, math.inf) <= most and _is_supported(errors) for errors, most in found):
+            met = all(errors.get(measure, math.inf) <= most and not errors.get("flat") for errors, most in found)
+            if met and (rule == "max_sd" or all(_is_supported(_of(fits[-1], name)) for name in limits)):
                 return rule
         return None
 

@@ -19,7 +19,7 @@ _POINTS = 512  # at which the few must agree with the many
 def thinned(mixture: Mixture, effort: float) -> tuple[Vector, float]:
     """New weights for the components, most of them 0, and a factor on their variance for what is lost with the rest."""
     sites, width = mixture.sites.shape
-    count = max(round(effort * max(_BUDGET / sites, float(np.clip(width, *_FEWEST)))), 2)
+    count = round(max(effort, 1) * max(_BUDGET / sites, float(np.clip(width, *_FEWEST))))
     if len(mixture.weights) <= count:
         return mixture.weights, 1.0
     points = _between_sites(mixture.sites)
