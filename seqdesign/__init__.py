@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from seqdesign.comparison import Comparison, compare
     from seqdesign.exceptions import CampaignLockedError, FitWarning, SimulatorError
     from seqdesign.goals.calibrate import Calibrate
+    from seqdesign.goals.optimum import Maximize, Minimize
+    from seqdesign.goals.pareto import Pareto
     from seqdesign.goals.threshold import Threshold
     from seqdesign.journal.state import Run
     from seqdesign.outputs import Curve, Output
@@ -46,7 +48,10 @@ __all__ = [
     "FitWarning",
     "Integer",
     "LimitWarning",
+    "Maximize",
+    "Minimize",
     "Output",
+    "Pareto",
     "Real",
     "Run",
     "SimulatorError",
@@ -81,6 +86,8 @@ _HOMES = {
     "seqdesign.campaign.campaign": ["Campaign"],
     "seqdesign.goals.calibrate": ["Calibrate"],
     "seqdesign.goals.threshold": ["Threshold"],
+    "seqdesign.goals.optimum": ["Maximize", "Minimize"],
+    "seqdesign.goals.pareto": ["Pareto"],
     "seqdesign.journal.state": ["Run"],
     "seqdesign.comparison": ["Comparison", "compare"],
     "seqdesign.exceptions": ["CampaignLockedError", "FitWarning", "SimulatorError"],

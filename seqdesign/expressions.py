@@ -50,6 +50,8 @@ class Constraint:
         self.rules, self._choices = list(rules), dict(choices)
         parsers = [_Parser("constraint", rule, choices, noun) for rule in rules]
         self._tests = [parser.parse(parser.truth) for parser in parsers]
+        self.trees = [(parser.tree, parser.inputs) for parser in parsers]
+        """Each rule's checked syntax tree, and what each name in that stands for."""
 
     def __call__(self, /, **inputs: Any) -> bool:
         try:
@@ -96,6 +98,17 @@ class Formula:
             case ast.Div():
                 return False
         return all(self._is_whole(child, values) for child in ast.iter_child_nodes(node))
+
+
+def names_in(rule: str) -> list[str]:
+    """What an expression would take for names, whatever they turn out to mean."""
+    names = []
+    for match in _TOKEN.finditer(rule[:MAX_LENGTH]):
+        token, called = match[0], rule[match.end() :].lstrip().startswith("(")
+        is_word = token[0] == "`" or token.isidentifier()
+        if is_word and not called and token.lower() not in (*_WORDS, *_CONSTANTS):
+            names.append(token.strip("`"))
+    return list(dict.fromkeys(names))
 
 
 class _Parser:

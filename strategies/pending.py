@@ -19,7 +19,7 @@ class PendingProcess:
     def __init__(self, process: Process, pending: Matrix) -> None:
         self.process, self.pending = process, pending
         if len(pending):
-            self._whitener = _whitener(process.covariance(pending, pending) + np.diag(process.noise(pending)))
+            self._whitener = whitener(process.covariance(pending, pending) + np.diag(process.noise(pending)))
 
     def explained(self, points: Matrix) -> Matrix:
         """E, (points, at most pending), such that the pending runs take E Eᵀ off the covariance."""
@@ -32,7 +32,7 @@ class PendingProcess:
         return mean, np.maximum(variance - np.sum(self.explained(points) ** 2, axis=1), 0)
 
 
-def _whitener(covariance: Matrix) -> Matrix:
+def whitener(covariance: Matrix) -> Matrix:
     """W with W Wᵀ the inverse of a covariance, leaving out the directions that are only rounding error."""
     scale = np.sqrt(np.maximum(np.diag(covariance), 1e-14))
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))

@@ -17,6 +17,7 @@ from seqdesign.space import Space
 from strategies.base import Candidates, Criterion, Situation
 from strategies.distances import SAME, gaps, nearest
 from strategies.failures import Hazard
+from strategies.refining import refine
 
 if TYPE_CHECKING:
     from emulators import Emulator
@@ -172,7 +173,15 @@ class Chooser:
         else:
             score = strategy.criterion(blind)
         scores = score(offer)
-        if search and (logarithmic or np.ptp(scores) > _TIE * scores.max()):
+        if search and self.goal.refining_rounds and situations:
+
+            def runnable(points: Matrix) -> Candidates:
+                found = untaken(search.snap(points), taken)
+                return found.take(hazard.risk(found.points) <= limit)
+
+            rounds = self.goal.refining_rounds
+            offer, scores = refine(score, offer, scores, runnable=runnable, runs=taken, rounds=rounds, rng=rng)
+        elif search and (logarithmic or np.ptp(scores) > _TIE * scores.max()):
             offer, scores = _polish(
                 search, offer, scores, score, taken, lambda points: hazard.risk(points) <= limit, rng
             )

@@ -6,6 +6,8 @@ from typing import Any
 
 from seqdesign.goals.calibrate import Calibrate
 from seqdesign.goals.goal import Ending, Findings, Goal
+from seqdesign.goals.optimum import Maximize, Minimize
+from seqdesign.goals.pareto import Pareto
 from seqdesign.goals.surface import Surface
 from seqdesign.goals.threshold import Threshold
 from seqdesign.names import find, hint, listed, quoted
@@ -18,6 +20,9 @@ _KINDS: dict[str, type[Goal]] = {
         Surface,
         Calibrate,
         Threshold,
+        Minimize,
+        Maximize,
+        Pareto,
     ]
 }
 

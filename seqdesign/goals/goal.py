@@ -100,6 +100,9 @@ class Goal(ABC):
     reaches_faces: ClassVar[bool] = False
     """Whether a search that steps beyond a bound lands on it. Otherwise the step is reflected."""
 
+    refining_rounds: ClassVar[int] = 0
+    """How long a search climbs from its best candidates, if a rough polish is not enough: see `strategies.refining`."""
+
     @property
     def question(self) -> str:
         """What the goal asks, as the report's first heading. The default goal has none."""
