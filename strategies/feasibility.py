@@ -95,7 +95,7 @@ def _log_chance_above_zero(outcomes: NDArray[np.float64]) -> Matrix:
 
 @cache
 def _nodes(count: int) -> Matrix:
-    """Standard normal values for so many outputs, (outputs, nodes): of variance 1, and uncorrelated as far as can be."""
+    """Standard normal values for so many outputs, (outputs, nodes): of variance 1, and uncorrelated if possible."""
     even = ndtri((np.arange(_NODES) + 0.5) / _NODES)
     start = np.column_stack([np.ones(_NODES), even, np.random.default_rng(0).normal(size=(_NODES, _NODES - 2))])
     return np.sqrt(_NODES) * np.linalg.qr(start)[0].T[1 + np.arange(count) % (_NODES - 1)]

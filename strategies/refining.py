@@ -32,7 +32,8 @@ def refine(
 ) -> tuple[Candidates, Vector]:
     """The candidates and their scores, with all that were tried on the way.
 
-    runnable: the nearest points that may be run, without those that have none. runs: their distance sets the first steps.
+    runnable: the nearest points that may be run, without those that have none.
+    runs: their distance sets the first steps.
     """
     leaders = _leaders(offer.points, scores, gaps(offer.points, runs))
     centres, heights, width = offer.points[leaders], scores[leaders], offer.points.shape[1]

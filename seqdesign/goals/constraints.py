@@ -1,7 +1,7 @@
 """From the texts of `subject_to` to constraints that can be judged at many points and draws at once.
 
-`seqdesign.expressions` checks each text and finds its structure; nothing is run as code. A comparison becomes the margin
-by which it holds, `and` the least of its margins, and `or` the greatest.
+`seqdesign.expressions` checks each text and finds its structure; nothing is run as code. A comparison becomes the
+margin by which it holds, `and` the least of its margins, and `or` the greatest.
 """
 
 import ast

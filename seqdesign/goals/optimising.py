@@ -303,7 +303,7 @@ def _promising(findings: Findings, standing: Standing, rng: np.random.Generator)
 
 
 def _spread_out(points: Matrix, scores: NDArray[np.float64], reach: NDArray[np.float64]) -> list[int]:
-    """The best points, without those that are much nearer to a better one than to any run, and so would move with it."""
+    """The best points, without those so much nearer to a better one than to any run that they would move with it."""
     chosen, left = list[int](), np.argsort(-scores)
     while len(left) and len(chosen) < _PROMISING:
         chosen.append(int(left[0]))

@@ -67,7 +67,8 @@ CASES = {
 }  # fmt: skip
 
 
-@pytest.fixture(params=CASES)
+# Maximize is Minimize with another sign, so the quick suite leaves it to its own tests.
+@pytest.fixture(params=[pytest.param(name, marks=[pytest.mark.slow] * (name == "maximize")) for name in CASES])
 def case(request):
     return CASES[request.param]
 
