@@ -136,7 +136,7 @@ class MultiFidelityGP(Emulator):
             Emulator.update(draft, fine.X, fine.y)
         elif len(y):
             draft._source_level = max(draft._sources(), default=None) if self._source is None else self._source_level
-            draft._built = draft._file = None
+            draft._built = draft._formula = draft._file = None
             draft._adopt(draft, self._state, len(self._runs.sites))
         self.__dict__.update(draft.__dict__)
         return self
