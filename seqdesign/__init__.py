@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from seqdesign.outputs import Curve, Output
     from seqdesign.simulators.command import Command
     from seqdesign.simulators.table import Table
-    from seqdesign.space import Choice, Integer, Real, Space
+    from seqdesign.space import Choice, Fidelity, Integer, Real, Space
     from seqdesign.tables import TableError, TableWarning, read_table
 
 __version__ = "0.1.0"
@@ -45,6 +45,7 @@ __all__ = [
     "Command",
     "Comparison",
     "Curve",
+    "Fidelity",
     "FitWarning",
     "Integer",
     "LimitWarning",
@@ -94,7 +95,7 @@ _HOMES = {
     "seqdesign.outputs": ["Curve", "Output"],
     "seqdesign.simulators.command": ["Command"],
     "seqdesign.simulators.table": ["Table"],
-    "seqdesign.space": ["Choice", "Integer", "Real", "Space"],
+    "seqdesign.space": ["Choice", "Fidelity", "Integer", "Real", "Space"],
     "seqdesign.tables": ["TableError", "TableWarning", "read_table"],
 }
 

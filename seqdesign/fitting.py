@@ -21,14 +21,17 @@ import emulators
 from emulators import Emulator
 from emulators.arrays import Rows
 from emulators.inputs import Scaling
+from seqdesign.choosing.levels import verdicts, with_levels
 from seqdesign.exceptions import FitWarning
 from seqdesign.goals import Findings
 from seqdesign.journal.file import Record
 from seqdesign.journal.journal import Journal
-from seqdesign.journal.state import State
+from seqdesign.journal.state import Run, State
 from seqdesign.outputs import outputs_of
 from seqdesign.outputs.limits import contradiction, without_limit_warnings
 from seqdesign.setup import Setup
+from seqdesign.space.costs import Costs
+from seqdesign.stderr import say
 
 
 @dataclass
@@ -67,6 +70,7 @@ class Fitter:
         if fit is not self._recorded and (record := self._record_of(fit, state)):
             token = secrets.token_hex(6)
             self._save(fit, token, state)
+            self._remark_on_levels(record, state)
             self._journal.record({"event": "fit", "fit": token, "fresh": fit.fresh} | record)
             fit.key = _key(state, token, [])
             self._recorded, self._ahead = fit, None
@@ -93,7 +97,7 @@ class Fitter:
     def check_goal(self) -> None:
         """Raise if the goal does not suit the outputs, once those are known."""
         if names := self._journal.refresh().outputs:
-            self.goal.check(self.setup.space, outputs_of(self.setup.record, names))
+            self.goal.check(self.setup.space.finest, outputs_of(self.setup.record, names))
 
     def answer(self) -> Any:
         """The goal's answer, from every finished run."""
@@ -107,11 +111,11 @@ class Fitter:
     def _findings(self, fit: Fit, state: State) -> Findings:
         setup = self.setup
         return Findings(
-            space=setup.space,
+            space=setup.space.finest,
             outputs=outputs_of(setup.record, state.outputs),
-            runs=state.runs,
+            runs=self._finest(state.runs),
             models=fit.models,
-            candidates=setup.candidates,
+            candidates=setup.finest_candidates,
             validation=setup.truths(state.outputs),
             noisy=setup.noisy,
             seed=setup.seed,
@@ -126,6 +130,9 @@ class Fitter:
             outputs = {name: own | assessed.get("outputs", {}).get(name, {}) for name, own in outputs.items()}
             fit.record = {"runs": state.counts["done"], "seconds": round(fit.seconds, 6)} | assessed
             fit.record["outputs"] = outputs
+            if (space := self.setup.space).fidelity:
+                fit.record["cost"] = Costs(space, state.having("done", "failed", "excluded")).total
+                fit.record["helps"] = verdicts(self.goal.steering(fit.models), space.top)
         return fit.record
 
     def _steps(self, state: State) -> tuple[list[list[int]], list[int]]:
@@ -153,7 +160,7 @@ class Fitter:
             fit = self._step(state, before, *(([], sorted(old + new)) if fresh else (old, new)))
             fit.key, fit.fresh, fit.seconds = key, fresh, time.perf_counter() - start
             self._ahead = fit
-            self._warn(fit, state.counts["done"])
+            self._warn(fit, len(self._finest(state.having("done"))))
             self._warn_of_limits(fit, state, new)
         return self._ahead
 
@@ -163,29 +170,48 @@ class Fitter:
         for name in state.outputs:
             model = None if name in before.troubles else before.models.get(name)
             with without_limit_warnings():
-                if model is not None and _updates(model, *self._data(state, name, new)):
+                if model is not None and _updates(model, *self._data_for(model, state, name, new)):
                     fit.models[name] = model
                 else:
-                    self._fit_output(fit, name, *self._data(state, name, old + new))
+                    self._fit_output(fit, state, name, old + new)
         return fit
 
-    def _fit_output(self, fit: Fit, name: str, X: Rows, y: NDArray[np.float64]) -> None:
+    def _fit_output(self, fit: Fit, state: State, name: str, ids: list[int]) -> None:
         """Give `fit` the first of the output's models that fits and predicts."""
-        width = Scaling(self.setup.space.inputs).width
+        width, count = Scaling(self.setup.space.finest.inputs).width, len(self._data(state, name, ids)[1])
+        kind = " of the finest level" * bool(self.setup.space.fidelity)
         for model in self.setup.emulators_for(name):
-            if len(y) < model.least_runs(width):
-                fit.troubles.setdefault(name, f"it needs {model.least_runs(width)} runs")
+            if count < model.least_runs(width):
+                fit.troubles.setdefault(name, f"it needs {model.least_runs(width)} runs{kind}")
                 continue
             try:
-                fit.models[name] = _checked(model.fit(X, y, name=name), X)
+                X, y, levels = self._data_for(model, state, name, ids)
+                fit.models[name] = _checked(model.fit(X, y, name=name, **levels), X)
                 return
             except Exception as error:
                 fit.troubles.setdefault(name, f"{type(error).__name__}: {error}")
 
+    def _finest(self, runs: Sequence[Run]) -> Sequence[Run]:
+        space = self.setup.space
+        return [run for run in runs if space.level_of(run.inputs) == space.top] if space.fidelity else runs
+
     def _data(self, state: State, name: str, ids: Sequence[int]) -> tuple[Rows, NDArray[np.float64]]:
+        """The points and the values of those of the runs that have this output, and are of the finest level."""
+        return self._arrays(name, self._finest([state.runs[id] for id in ids if name in state.runs[id].outputs]))
+
+    def _data_for(
+        self, model: Emulator, state: State, name: str, ids: Sequence[int]
+    ) -> tuple[Rows, NDArray[np.float64], dict[str, Any]]:
+        """The same, and further arguments for `fit` or `update`: a model that knows of levels gets the runs of all."""
+        space = self.setup.space
+        if not (space.fidelity and with_levels({name: model})):
+            return *self._data(state, name, ids), {}
         runs = [state.runs[id] for id in ids if name in state.runs[id].outputs]
+        return *self._arrays(name, runs), {"level": [space.level_of(run.inputs) for run in runs]}
+
+    def _arrays(self, name: str, runs: Sequence[Run]) -> tuple[Rows, NDArray[np.float64]]:
         values = [run.outputs[name] for run in runs]
-        return self.setup.space.rows(run.inputs for run in runs), self.setup.output(name).array(values)
+        return self.setup.space.finest.rows(run.inputs for run in runs), self.setup.output(name).array(values)
 
     def _warn(self, fit: Fit, runs: int) -> None:
         """Once when an output's emulator starts to fail, not at every step."""
@@ -195,6 +221,17 @@ class Fitter:
             instead = "New runs just fill the space" if model is None else f"A {type(model).__name__} stands in"
             failure = f'The emulator could not be fitted to {runs} runs of "{name}" ({fit.troubles[name]})'
             warnings.warn(f"{failure}. {instead} until it can.", FitWarning, stacklevel=2)
+
+    def _remark_on_levels(self, record: Record, state: State) -> None:
+        """Say when a coarser level is given up, and when it is taken up again."""
+        names = self.setup.space.fidelity.values if self.setup.space.fidelity else ()
+        before = dict(enumerate(state.fits[-1].get("helps", []) if state.fits else []))
+        for level, helps in enumerate(record.get("helps", [])):
+            which = f"{self.setup.space.fidelity_name} = {names[level]!r}"
+            if helps is False and before.get(level) is not False:
+                say(f"Runs with {which} do not help to predict the finest level, so no more of them are made.")
+            elif helps and before.get(level) is False:
+                say(f"Runs with {which} now help to predict the finest level, so they are made again.")
 
     def _warn_of_limits(self, fit: Fit, state: State, new: list[int]) -> None:
         """Name each run outside its limits once: when it first enters a fit under this set-up."""
@@ -251,10 +288,10 @@ def _key(state: State, recorded: str | None, new: list[int]) -> tuple[Any, ...]:
     return recorded, tuple(new), state.outputs, state.revision
 
 
-def _updates(model: Emulator, X: Rows, y: NDArray[np.float64]) -> bool:
+def _updates(model: Emulator, X: Rows, y: NDArray[np.float64], levels: dict[str, Any]) -> bool:
     try:
         if len(y):
-            _checked(model.update(X, y), X)
+            _checked(model.update(X, y, **levels), X)
     except Exception:
         return False
     return True

@@ -62,10 +62,12 @@ class Setup:
         files: dict[str, Any] = {}
 
         def keep(kind: str, X: Any, **more: Any) -> str:
-            content = _points_file(space, kind, X, more)
+            content = _points_file(space.finest if kind == "validation" else space, kind, X, more)
             files[name := points_name(kind, content)] = content
             return name
 
+        if space.fidelity:
+            validation = _check_for_levels(space, emulator, outputs, validation)
         fingerprint, own_candidates = None, None
         if simulator is not None:
             simulator.check(rounded := simulator.rounded(space))
@@ -98,9 +100,9 @@ class Setup:
         setup = cls(json.loads(json.dumps(record)), space, given, files.get)
         setup.replays = own_candidates is not None and setup.noisy
         setup.chooser.strategy.check(setup.emulator)
-        goal.check_space(space)
+        goal.check_space(space.finest)
         if outputs:
-            goal.check(space, outputs)
+            goal.check(space.finest, outputs)
         else:
             goal.check_undeclared()
         first = setup.initial
@@ -136,7 +138,8 @@ class Setup:
         if not isinstance(self.record[kind], str):
             return None
         content = self._load(self.record[kind])
-        return self.space.rows(dict(zip(content["inputs"], row, strict=True)) for row in content["X"])
+        space = self.space.finest if kind == "validation" else self.space
+        return space.rows(dict(zip(content["inputs"], row, strict=True)) for row in content["X"])
 
     @cached_property
     def initial(self) -> Rows | int | None:
@@ -175,7 +178,7 @@ class Setup:
     def emulator(self) -> "emulators.Emulator":
         """Unfitted, and told of the space, the seed and the noise."""
         model = emulators.wrap(self._given["emulator"] if "emulator" in self._given else self._stored_emulator())
-        options: dict[str, Any] = {"bounds": self.space.inputs}
+        options: dict[str, Any] = {"bounds": self.space.finest.inputs}
         if self.record["noisy"] is not None:
             options["noisy"] = self.record["noisy"]
         if isinstance(self.record["emulator"], str) or model.get_params().get("seed") is None:
@@ -184,16 +187,18 @@ class Setup:
 
     def emulators_for(self, name: str) -> Iterator["emulators.Emulator"]:
         """Unfitted models of one output, to try in turn."""
-        plain = {"bounds": self.space.inputs, "seed": self.seed} | ({"noisy": True} if self.noisy else {})
+        plain = {"bounds": self.space.finest.inputs, "seed": self.seed} | ({"noisy": True} if self.noisy else {})
         wanted = (
             self.goal.emulator_for(name, self.emulator) if isinstance(self.record["emulator"], str) else self.emulator
         )
-        return self.output(name).emulators(wanted, plain)
+        return self.output(name).emulators(
+            emulators.MultiFidelityGP.over(wanted) if self.space.fidelity else wanted, plain
+        )
 
     @property
     def emulator_functions(self) -> dict[str, Any]:
         """The code that loading a checkpoint takes, since none is stored in it."""
-        if isinstance(self.record["emulator"], str):
+        if isinstance(self.record["emulator"], str) or self.space.fidelity:
             return {}
         model = self.emulator
         return {"emulator": type(model)} | {key: value for key, value in model.get_params().items() if callable(value)}
@@ -214,7 +219,12 @@ class Setup:
 
     @cached_property
     def chooser(self) -> Chooser:
-        return self.chooser_among(self.candidates)
+        """Of points without the fidelity, as the goal wants them at the finest level."""
+        return self.chooser_among(self.finest_candidates)
+
+    @cached_property
+    def finest_candidates(self) -> Rows | None:
+        return None if self.candidates is None else self.space.of_level(self.candidates, self.space.top)
 
     def chooser_among(self, candidates: Rows | None) -> Chooser:
         strategy = self._given.get("strategy", self.record["strategy"])
@@ -223,7 +233,7 @@ class Setup:
                 f"This campaign uses its own strategy ({strategy['class']}), and code is never stored. "
                 "Give it again: Campaign.open(directory, strategy=...)."
             )
-        return Chooser(self.space, strategy, goal=self.goal, candidates=candidates, noisy=self.noisy)
+        return Chooser(self.space.finest, strategy, goal=self.goal, candidates=candidates, noisy=self.noisy)
 
 
 def declared_outputs(outputs: Any, simulator: Simulator | None) -> dict[str, Output]:
@@ -241,15 +251,36 @@ def declared_outputs(outputs: Any, simulator: Simulator | None) -> dict[str, Out
     return {name: kinds[name] if isinstance(kinds.get(name), Output) else Plain() for name in names or offered}
 
 
+def _check_for_levels(space: Space, emulator: Any, outputs: Mapping[str, Output], validation: Any) -> Any:
+    """Refuse what cannot go with a fidelity, and return the validation set without its column of levels."""
+    instead = f'or make "{space.fidelity_name}" a Choice'
+    if curves := [name for name, output in outputs.items() if output.shape]:
+        raise ValueError(f'The output "{curves[0]}" is a curve, but a fidelity takes numbers. Leave it out, {instead}.')
+    described = _describe_emulator(emulator)
+    if isinstance(described, dict) and (described["unstored"] or not hasattr(emulators, described["class"])):
+        raise ValueError(f"An emulator or a trend of your own cannot learn from levels. Use a built-in one, {instead}.")
+    if not isinstance(validation, tuple | list) or len(validation) != 2:
+        return validation
+    try:
+        rows = space.check_at(validation[0], [space.top])
+    except ValueError as error:
+        raise ValueError(f"validation: {error}") from None
+    if len(finest := space.of_level(rows, space.top)) < len(rows):
+        raise ValueError("validation has runs of a coarser level, but the emulator predicts the finest. Remove them.")
+    return finest, validation[1]
+
+
 def _points_file(space: Space, kind: str, X: Any, more: dict[str, Any]) -> dict[str, Any]:
     try:
-        rows = space.check(X)
+        rows = space.check_at(X, range(space.top + 1) if kind == "candidates" else [space.top])
     except ValueError as error:
         raise ValueError(f"{kind}: {error}") from None
     if "y" in more and len(more["y"]) != len(rows):
         raise ValueError(f"{kind} has {len(rows)} points but {len(more['y'])} rows of outputs.")
     if not len(rows) and kind != "initial":
         raise ValueError(f"{kind} has no points. Give some, or leave it out.")
+    if kind == "candidates" and not len(space.of_level(rows, space.top)):
+        raise ValueError(f'No candidate is at the finest level. Add some, or leave out "{space.fidelity_name}".')
     return {"inputs": list(space.names), "X": [list(space.as_dict(row).values()) for row in rows]} | more
 
 

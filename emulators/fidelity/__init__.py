@@ -14,6 +14,6 @@ priors lean towards those of the coarse runs. Whether all this helps is judged b
 from the others; as far as it does not, a model of the fine runs alone takes over.
 """
 
-from emulators.fidelity.model import MultiFidelityGP
+from emulators.fidelity.model import VERDICTS, MultiFidelityGP
 
-__all__ = ["MultiFidelityGP"]
+__all__ = ["VERDICTS", "MultiFidelityGP"]

@@ -110,15 +110,17 @@ class Level:
     def score(self, chains: Chains) -> float:
         """The log density of each site's output given the others, summed.
 
-        The samples have seen every run, so each counts inversely to its density there (Gelfand, Dey and Chang 1992).
+        The samples have seen every run. Counting each inversely to its density there (Gelfand, Dey and Chang 1992)
+        undoes that, but one sample can rule the result, so it is averaged with the plain mean.
         """
-        logs = []
-        for values in chains.values:
+        logs = np.empty((len(chains.values), len(self.runs.sites)))
+        for row, values in zip(logs, chains.values, strict=True):
             inverse = np.linalg.inv(self.matrix(values))
             inverse -= np.outer(inverse.sum(axis=0), inverse.sum(axis=0)) / inverse.sum()
             precisions = np.maximum(inverse.diagonal(), 1e-12)
-            logs.append(0.5 * np.log(precisions) - 0.5 * (inverse @ self.runs.outputs) ** 2 / precisions)
-        return float(np.sum(np.log(len(logs)) - logsumexp(-np.array(logs), axis=0)))
+            squares = (inverse @ self.runs.outputs) ** 2 / precisions
+            row[:] = 0.5 * np.log(precisions) - 3 * np.log1p(squares / 5)  # Student's t with five degrees of freedom
+        return float(np.sum(np.log(len(logs)) - logsumexp(-logs, axis=0) + logs.mean(axis=0))) / 2
 
 
 def _prior(width: int) -> Matrix:

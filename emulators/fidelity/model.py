@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
+from scipy.stats import rankdata
 
 from emulators.archive import Snapshot
 from emulators.arrays import FitState, Indices, Matrix, Rows, Vector
@@ -31,8 +32,12 @@ _LEAST_COMPONENTS = 24
 _GROWTH = 1.2  # of the runs, between one choice of source and scale and the next
 _HANDICAP = 0.1  # in log density for each run: help that lowers the error by less than a tenth is not worth having
 _LEAST_WEIGHT = 0.1
+_HELPFUL = 1.0  # the log odds from which a level is said to help
+_ASKED = 6  # components that say what a run would be worth
 _FAVOUR = 2.0  # in log density, for the present scale and for the source's, which many more runs have chosen
-_WIDENING = 1.5
+_WIDENING = 1.5  # of the linked model's variances
+
+VERDICTS = {True: "helps", False: "does not help", None: "too early to tell if it helps"}
 
 
 class _Choice(NamedTuple):
@@ -70,6 +75,15 @@ class MultiFidelityGP(Emulator):
     ) -> None:
         super().__init__(bounds=bounds, noisy=noisy, seed=seed, transform=transform, limits=limits)
         self.base = base
+
+    @classmethod
+    def over(cls, model: Emulator) -> "MultiFidelityGP":
+        """Internal: an unfitted one that has this model as its base, and takes over the options that all share."""
+        if isinstance(model, cls):
+            return model
+        options = model.get_params()
+        shared = {key: options.pop(key) for key in ("bounds", "noisy", "seed", "transform", "limits")}
+        return cls(base={"name": model.name} | options, **shared)
 
     def _check_options(self) -> None:
         super()._check_options()
@@ -209,7 +223,8 @@ class MultiFidelityGP(Emulator):
                 guides = {level: self._walk_guides(source, None) for level, source in sources.items()}
                 scores = {each: self._try(each, X, y, guides[each.source.level_]) for each in choices}
                 best = max(choices, key=lambda each: scores[each] + choices[each])
-                if self._try(_Choice(best.source, own), X, y, None) > scores[best] - _HANDICAP * len(y):
+                lead = scores[best] - self._try(_Choice(best.source, own), X, y, None)
+                if _odds(lead, best.source._correlation(X, y), min(len(y), _MOST_FITTED)) < -_HELPFUL:
                     best = best._replace(transform=own)
         self._source_level = best.source.level_
         return best.transform
@@ -241,6 +256,11 @@ class MultiFidelityGP(Emulator):
         chains = level.walk(None, _TRIAL_CHAINS, _TRIAL_STEPS, np.random.default_rng([self._entropy, len(y)]), guides)
         stretch = np.bincount(site, np.log(choice.transform.slope(y) / output_scaling(z)[1])) / np.bincount(site)
         return level.score(chains) + float(stretch[some].sum())
+
+    def _correlation(self, X: Rows, y: Vector) -> float:
+        """Of this model's predictions with a finer level's runs, by rank, as the two may differ in scale."""
+        ranks = np.array([rankdata(self._build().mean(self.scaling_.encode(X))), rankdata(y)])
+        return float(np.corrcoef(ranks)[0, 1]) if np.ptp(ranks, axis=1).all() else 0.0
 
     def _view(self, finer: Transform) -> View:
         return View.of(self._link, self.y_, finer)
@@ -287,9 +307,10 @@ class MultiFidelityGP(Emulator):
         linked, unlinked = source._under(runs, self._link.transform), Level(runs)
         chains = linked.walk(Chains.stored(state, "linked"), _CHAINS, steps, rng, guides)
         others = unlinked.walk(Chains.stored(state, "unlinked"), _CHAINS // 2, steps, rng)
-        lead = linked.score(chains) - unlinked.score(others) - _HANDICAP * len(runs.sites)
+        lead = linked.score(chains) - unlinked.score(others)
         lead = (lead + state.get("lead", lead)) / 2  # few samples score unsteadily
-        found = {"source": np.array(source.level_), "lead": np.array(lead)}
+        odds = _odds(lead, source._correlation(self.X_, self.y_), len(runs.sites))
+        found = {"source": np.array(source.level_), "lead": np.array(lead), "odds": np.array(odds)}
         return found | guides.to_state("guides") | chains.to_state("linked") | others.to_state("unlinked")
 
     def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
@@ -321,23 +342,40 @@ class MultiFidelityGP(Emulator):
 
     @property
     def _helped(self) -> bool:
-        return bool(self._state.get("lead", 0.0) > 0.5)
+        return bool(self._state.get("odds", 0.0) > _HELPFUL)
 
     @property
-    def helps_(self) -> dict[int, bool]:
-        """For each coarser level, whether its runs make those of the finest better predicted."""
+    def correlations_(self) -> dict[int, float]:
+        """For each coarser level that has a model, how its predictions correlate with the finest level's runs."""
+        self._require_fit()
+        return {model.level_: model._correlation(self.X_, self.y_) for model in self._below()}
+
+    @property
+    def helps_(self) -> dict[int, bool | None]:
+        """For each coarser level, whether its runs make the finest better predicted; None if it is too early to tell.
+
+        A level that correlates well gets longer to prove itself.
+        """
         self._require_fit()
         helping, model = set(), self
         while model._source is not None and model._helped:
             model = model._source
             helping.add(model.level_)
-        return {level: level in helping for level in np.unique(self._coarse.level).tolist()}
+        count, width = self._runs.sites.shape
+        trial, correlations = max(8, 2 * width + 2), self.correlations_ if len(helping) < len(self._sources()) else {}
 
-    def variance_removed(self, level: int, points: Matrix, reference: Matrix) -> Vector:
-        """Internal: the mean fall in the finest level's variance over `reference`, if this level were run at each of
-        `points`. Both are on the unit cube, and the variance is that of `posterior_`."""
-        mixture, falls = self._build(), np.zeros(len(points))
-        turns = (np.arange(8) + 0.5) / 8
+        def verdict(level: int) -> bool | None:
+            patience = 2.5 if abs(correlations.get(level, 0.0)) > 0.7 else 1.0
+            early = count < patience * trial or np.sum(self._coarse.level == level) < trial
+            return level in helping or (None if early else False)
+
+        return {level: verdict(level) for level in np.unique(self._coarse.level).tolist()}
+
+    def variance_removed(self, level: int, points: Matrix, reference: Matrix) -> Matrix:
+        """Internal: how far the finest level's variance at each of `reference` would fall, if this level were run at
+        one of `points`: (reference, points). Both are on the unit cube, and the variance is that of `posterior_`."""
+        mixture, falls = self._build(), np.zeros((len(reference), len(points)))
+        turns = (np.arange(_ASKED) + 0.5) / _ASKED
         for part in (mixture.components[k] for k in np.searchsorted(np.cumsum(mixture.weights), turns)):
             if level == self.level_:
                 cross, variance = part.covariance(reference, points), part.moments(points)[1] + part.noise(points)
@@ -346,9 +384,9 @@ class MultiFidelityGP(Emulator):
             else:
                 continue
             mean, before = part.moments(reference)
-            kept = np.minimum(cross**2 / (variance + 1e-12), before[:, None])
-            falls += (self._link.squared_distance(mean, before) / (before + 1e-300)) @ kept
-        return falls / (len(turns) * len(reference) * self.output_scale_**2)
+            stretch = self._link.squared_distance(mean, before) / (before + 1e-300)
+            falls += stretch[:, None] * np.minimum(cross**2 / (variance + 1e-12), before[:, None])
+        return falls / (_ASKED * self.output_scale_**2)
 
     def snapshot(self) -> Snapshot:
         fit = super().snapshot()
@@ -382,13 +420,21 @@ class MultiFidelityGP(Emulator):
     def _summary(self) -> dict[str, str]:
         facts = super()._summary()
         for level, helps in self.helps_.items() if self.__sklearn_is_fitted__() else ():
-            facts[f"level {level}"] = f"{np.sum(self._coarse.level == level)} runs, {'a' if helps else 'no'} help"
+            facts[f"level {level}"] = f"{np.sum(self._coarse.level == level)} runs, {VERDICTS[helps]}"
         return facts
+
+
+def _odds(lead: float, correlation: float, count: int) -> float:
+    """The log odds that a coarser level helps, from the `lead` that it gives in the log density of so many runs.
+
+    With a dozen runs the lead is mostly chance, and the correlation says more. With a hundred it is the reverse.
+    """
+    return 1.5 * (lead - _HANDICAP * count) / math.sqrt(count) + 3 * correlation**2 - 0.4
 
 
 def _weight(state: FitState) -> float:
     """The linked model's share of the prediction."""
-    return float(expit(state["lead"] + 1)) if "lead" in state else 0.0
+    return float(expit(state["odds"])) if "odds" in state else 0.0
 
 
 def _subset(runs: TrainingData) -> Indices:

@@ -25,6 +25,7 @@ class Subject:
     output: str
     order: Indices
     failed: Rows
+    levels: tuple[Any, ...] = ()  # those of a campaign's fidelity; the rest is of the finest
 
     def column(self, name: str | int) -> int:
         """The position of an input."""
@@ -71,11 +72,14 @@ def history_of(campaign: Any, output: str) -> dict[str, Any]:
     history, prefix = campaign.history, f"{output}_" * (len(campaign.output_names) > 1)
     unknown = np.full(len(history["runs"]), np.nan)
     keys = "rmse", "rmse_estimate", "rmse_estimate_low", "rmse_estimate_high"
-    return {"runs": history["runs"]} | {key: history.get(prefix + key, unknown) for key in keys}
+    counts = ("runs", "cost") if campaign.space.fidelity else ("runs",)
+    return {key: history[key] for key in counts} | {key: history.get(prefix + key, unknown) for key in keys}
 
 
 def _of_campaign(campaign: Any, output: str | None) -> Subject:
     name, models, runs, space = output_of(campaign, output), campaign.emulator, campaign.runs, campaign.space
+    levels = space.fidelity.values if space.fidelity else ()
+    runs, space = [run for run in runs if space.level_of(run.inputs) == space.top], space.finest
     model = models[name] if isinstance(models, dict) else models
     # The model holds its runs in the order in which they ended.
     ids: dict[tuple[Any, ...], list[int]] = {}
@@ -86,7 +90,9 @@ def _of_campaign(campaign: Any, output: str | None) -> Subject:
             )
     pairs = enumerate(zip(model.X_.tolist(), model.y_.tolist(), strict=True))
     order = np.array([(ids.get((*row, _hashable(y))) or [i]).pop() for i, (row, y) in pairs])
-    return Subject(model, space, name, order, space.check([run.inputs for run in runs if run.status == "failed"]))
+    return Subject(
+        model, space, name, order, space.check([run.inputs for run in runs if run.status == "failed"]), levels
+    )
 
 
 def _hashable(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The campaign as users meet it: a space, a simulator, and the runs so far."""
 
 import contextlib
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -17,7 +18,7 @@ from seqdesign.campaign import amendments, changes, planning
 from seqdesign.campaign.loop import Loop
 from seqdesign.campaign.rereading import reread
 from seqdesign.campaign.results import import_records
-from seqdesign.campaign.stopping import ENDINGS, Rules
+from seqdesign.campaign.stopping import ENDINGS, Allowance, Rules
 from seqdesign.campaign.summary import Summary
 from seqdesign.fitting import Fitter
 from seqdesign.journal.file import Record
@@ -34,6 +35,7 @@ from seqdesign.setup import Setup, declared_outputs
 from seqdesign.simulators.function import as_simulator
 from seqdesign.simulators.table import Table
 from seqdesign.space import Space
+from seqdesign.space.costs import Costs
 from seqdesign.stderr import say
 
 __all__ = ["Campaign"]
@@ -177,6 +179,7 @@ class Campaign:
         self,
         budget: int | None = None,
         *,
+        cost: float | None = None,
         workers: int = 1,
         batch: int = 1,
         timeout: float | None = None,
@@ -190,6 +193,7 @@ class Campaign:
         """Choose and make runs until a rule says to stop; `stop_reason` then names it. A second call resumes.
 
         budget: the campaign's total of runs. Initial, imported and failed ones count.
+        cost: the same for the runs' cost: in the units of a `Fidelity`'s costs, or else in the runs' own seconds.
         workers: runs to keep going at once, here or on the `executor`: a concurrent.futures one or a Dask client.
         batch: picks between fits.
         timeout: seconds for each run, after which it is ended and has failed.
@@ -210,6 +214,8 @@ class Campaign:
         check_positive("timeout", timeout)
         resources, fitter = Resources(workers, None if timeout is None else float(timeout), executor), self._fitter()
         rules = Rules(
+            self.space,
+            cost=cost,
             budget=None if budget is None else whole_number("budget", budget, least=0),
             goal=fitter.setup.goal.stopping_at(target=target, max_sd=max_sd),
             time_limit=time_limit,
@@ -241,17 +247,20 @@ class Campaign:
         """`n` new pending runs, for you to make and `tell` of; fewer if the space is used up."""
         return self.ask_towards(None, whole_number("n", n, least=0))
 
-    def ask_towards(self, budget: int | None, n: int) -> list[Run]:
+    def ask_towards(self, budget: int | None, n: int, cost: float | None = None) -> list[Run]:
         """Internal: `ask`, with a first design that is sized for a campaign file's budget."""
         journal = self._journal
         with self._writing() as state:
             if not state.provisional:
                 self._fitter().check_goal()
+            whole = Allowance.of(budget or state.budget, cost or state.cost)
+            if not Costs(self.space, state.runs).known:  # and runs that are made by hand may never be timed
+                whole = whole._replace(cost=math.inf)
             if state.design is None:
-                journal.record(planning.plan_first_design(self._setup, state, budget or state.budget))
+                journal.record(planning.plan_first_design(self._setup, state, whole))
             if n > len(state.planned):
                 models = self._fitter().advance()
-                journal.record(*planning.plan_next(self._setup, state, models, n - len(state.planned)))
+                journal.record(*planning.plan_next(self._setup, state, models, n - len(state.planned), Allowance()))
             runs = self._record(planning.new_runs(state, n, by_hand=True))
         if len(runs) < n:
             say(ENDINGS["exhausted"].now)
@@ -351,11 +360,13 @@ class Campaign:
         """A row for each fit: `runs`, the goal's answer with the ends of its interval, and the fit's `seconds`.
 
         For the surface those are `rmse` (against the validation set), `rmse_estimate` and `max_sd`. With several
-        outputs, their names start with the output's: `lift_rmse`.
+        outputs, their names start with the output's: `lift_rmse`. With a fidelity there is also the `cost` so far.
         """
         state, goal, fits = self._assessed()
+        levelled = state.setup is not None and self.space.fidelity is not None
         return {
             "runs": np.array([fit["runs"] for fit in fits], dtype=int),
+            **({"cost": np.array([fit.get("cost", np.nan) for fit in fits])} if levelled else {}),
             **goal.history(fits, state.outputs),
             "seconds": np.array([fit["seconds"] for fit in fits], dtype=float),
         }
@@ -379,7 +390,7 @@ class Campaign:
     def summary(self) -> Summary:
         """Internal: how the campaign stands, for `status`, the report and notebooks."""
         state, goal, fits = self._assessed()
-        return Summary(state, goal, fits[-1] if fits else {}, self.writer)
+        return Summary(state, goal, fits[-1] if fits else {}, self.writer, self.space if state.setup else None)
 
     def _assessed(self) -> tuple[State, goals.Goal, list[Record]]:
         """The state, the goal, and the record of each fit, with one for the runs that have finished since the last."""
@@ -415,10 +426,10 @@ class Campaign:
     def predict(self, X: Any, return_std: bool = False, *, noise: bool = False) -> Any:
         """The emulator's mean at each row of `X`, and its sd if asked. Several outputs give a column each.
 
-        X: rows; a data frame; or, as in a run's `inputs`, a dict by name or a list of those.
+        X: rows; a data frame; or, as in a run's `inputs`, a dict by name or a list of those. They lack the fidelity.
         """
         if isinstance(X, Mapping) or (isinstance(X, list | tuple) and X and isinstance(X[0], Mapping)):
-            X = self.space.check(X)
+            X = self.space.finest.check(X)
         results = [model.predict(X, return_std=return_std, noise=noise) for model in self._models().values()]
         if len(results) == 1:
             return results[0]
@@ -458,9 +469,15 @@ class Campaign:
         return self._journal.refresh().budget
 
     @property
+    def cost(self) -> float:
+        """What the runs have cost, with those that are pending: in the units of a fidelity's costs, or in seconds."""
+        state = self._journal.refresh()
+        return Costs(self.space, state.runs).total if state.setup else 0.0
+
+    @property
     def stop_reason(self) -> str | None:
-        """What ended the latest `run`: "budget", "goal", "target", "max_sd", "time_limit", "callback", "exhausted"
-        (the space is used up), "failures" or "interrupted". None before that, and once there are new runs."""
+        """What ended the latest `run`: "budget", "cost", "goal", "target", "max_sd", "time_limit", "callback",
+        "exhausted" (the space is used up), "failures" or "interrupted". None before that, and after new runs."""
         return self._journal.refresh().stop_reason
 
     @property

@@ -23,6 +23,7 @@ from seqdesign.journal.state import State
 from seqdesign.running.functions import spooled, unspool
 from seqdesign.running.outcome import Outcome, without_paths
 from seqdesign.running.runner import Runner, Task
+from seqdesign.space.costs import Costs
 from seqdesign.stderr import say
 
 MOST_LOSSES = 5
@@ -89,15 +90,16 @@ class Loop:
                 if outcome.values is not None:  # this may be the only copy, if the process now ends
                     say(f"Not yet recorded: run {task.id} gave {outcome.values}.")
             raise
-        self._record_stop(reason := self._reason or "budget")
+        self._record_stop(reason := self._reason or self._rules.used_up(self._state))
         self._line.finish(self._state, {**ENDINGS, **self._rules.goal.endings}[reason].now)
         self._remark(reason)
 
     def _run_or_drain(self) -> None:
         self._gather_left_behind()
         self._save()
-        if self._state.budget != self._rules.budget or self._waiting:
-            self._journal.record({"event": "start", "budget": self._rules.budget})
+        budget, cost = self._rules.budget, self._rules.cost
+        if (self._state.budget, self._state.cost) != (budget, cost) or self._waiting:
+            self._journal.record({"event": "start", "budget": budget} | ({"cost": cost} if cost else {}))
         try:
             self._fill()
             while self._running:
@@ -128,15 +130,17 @@ class Loop:
                 self._reason = "time_limit"
             elif self._waiting:
                 self._start(self._waiting.popleft())
-            elif self._state.design is None:
-                self._journal.record(planning.plan_first_design(self._fitter.setup, self._state, self._rules.budget))
             elif self._state.planned:
                 self._journal.record(*planning.new_runs(self._state, 1, by_hand=False))
                 self._start(self._state.runs[-1].id)
+            elif self._running and planning.awaits_costs(self._fitter.setup, self._state, self._rules.whole):
+                break
+            elif self._state.design is None:
+                self._journal.record(planning.plan_first_design(self._fitter.setup, self._state, self._rules.whole))
             else:
                 self._plan(self._workers - len(self._running))
         needs_more = self._reason is None and not self._state.planned and self._rules.room(self._state) > 0
-        if needs_more and (spare := self._pace.spare_points(self._workers)):
+        if needs_more and self._state.design is not None and (spare := self._pace.spare_points(self._workers)):
             self._plan(spare)
 
     def _plan(self, wanted: int) -> None:
@@ -153,9 +157,9 @@ class Loop:
             return "callback"
         if reached := self._rules.goal_reached(self._state):
             return reached
-        plan = planning.plan_next(self._fitter.setup, self._state, models, n)
+        plan = planning.plan_next(self._fitter.setup, self._state, models, n, self._rules.left(self._state))
         self._journal.record(*plan)
-        return None if plan else "exhausted"
+        return None if plan or self._rules.room(self._state) <= 0 else "exhausted"
 
     def _call_back(self) -> bool:
         new, self._fits_seen = len(self._state.fits) > self._fits_seen, len(self._state.fits)
@@ -244,6 +248,9 @@ class Loop:
         state = self._state
         if reason == "exhausted" and not self._shown:
             say(f"Stopped after {state.spent} runs. {ENDINGS[reason].now}")
+        if reason == "cost" and not state.chain and not state.counts["pending"]:
+            dearest = Costs(self._rules.space, state.runs).each[-1]
+            say(f"That is too little for an emulator, as one run costs up to {dearest:.3g}. Raise the cost.")
         if by_hand := [str(run.id) for run in state.having("pending") if run.id in state.by_hand]:
             say(
                 f"Runs handed out by ask were left alone, and count towards the budget: {', '.join(by_hand)}. "

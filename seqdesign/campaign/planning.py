@@ -4,6 +4,7 @@ Points are first recorded as a plan, and become runs one by one as they start. S
 is cut short leaves no pending runs behind, and a resume goes on with the very same points.
 """
 
+import functools
 import itertools
 import math
 import warnings
@@ -17,19 +18,27 @@ import numpy as np
 from emulators import Emulator
 from emulators.arrays import Rows
 from emulators.inputs import Scaling
+from seqdesign.campaign import levels
+from seqdesign.campaign.stopping import Allowance
 from seqdesign.choosing import Chooser
 from seqdesign.journal.file import Record
 from seqdesign.journal.state import State
 from seqdesign.names import numbered
 from seqdesign.setup import Setup
 from seqdesign.space import Space
+from seqdesign.space.costs import Costs
 
 TOLERATED_WAIT = 0.02
 """The share of a run's time that a worker may spend waiting for a pick made from every result."""
 
+_TIMED = 2  # runs of each level that come first, to learn what a run costs
 
-def plan_first_design(setup: Setup, state: State, budget: int | None) -> Record:
-    """The plan of whatever the first design lacks. Imported runs count towards its size."""
+
+def plan_first_design(setup: Setup, state: State, whole: Allowance) -> Record:
+    """The plan of whatever the first design lacks. Imported runs count towards its size.
+
+    If that size depends on seconds that are not known yet, a few runs are planned to time, and the design stays open.
+    """
     space, initial, taken = setup.space, setup.initial, _taken(setup.space, state)
     if isinstance(initial, np.ndarray):
         left, points = Counter(map(tuple, taken.tolist())), []
@@ -37,19 +46,47 @@ def plan_first_design(setup: Setup, state: State, budget: int | None) -> Record:
             if left[key := tuple(point.values())] <= 0:
                 points.append(point)
             left[key] = left[key] - 1 if setup.noisy else 1
-    elif (lacking := (_default_size(setup, budget) if initial is None else initial) - state.spent) > 0:
-        chooser = _chooser(setup, state) or setup.chooser
-        points = list(map(space.as_dict, chooser.initial(lacking, taken=taken, rng=_generator(setup, state))))
+        return {"event": "plan", "design": state.spent + len(points), "points": points}
+    costs, least = Costs(space, state.runs), setup.emulator.least_runs(Scaling(space.finest.inputs).width)
+    if initial is None and whole.cost < math.inf and not costs.known:
+        if points := _first_points(setup, state, [_TIMED] * (space.top + 1)):
+            return {"event": "plan", "points": points}
+        whole = whole._replace(cost=math.inf)
+    if space.fidelity:
+        sizes = levels.first_sizes(setup, costs, whole, least)
     else:
-        points = []
+        sizes = [
+            _default_size(setup, min(whole.runs, whole.cost / costs.each[0]), least) if initial is None else initial
+        ]
+    points = _first_points(setup, state, sizes)
     return {"event": "plan", "design": state.spent + len(points), "points": points}
 
 
-def plan_next(setup: Setup, state: State, models: Mapping[str, Emulator], n: int) -> list[Record]:
-    """The plan of up to `n` more points; none if the space is used up."""
-    space, chooser = setup.space, _chooser(setup, state)
+def _first_points(setup: Setup, state: State, sizes: list[int]) -> list[dict[str, Any]]:
+    space, rng = setup.space, _generator(setup, state)
+    if space.fidelity:
+        return levels.first_points(setup, state, sizes, functools.partial(_chooser, setup, state), rng)
+    if (lacking := sizes[0] - state.spent) <= 0:
+        return []
+    chooser = _chooser(setup, state, 0) or setup.chooser
+    return list(map(space.as_dict, chooser.initial(lacking, taken=_taken(space, state), rng=rng)))
+
+
+def awaits_costs(setup: Setup, state: State, whole: Allowance) -> bool:
+    """Whether the runs that are under way to be timed have to end before the first design can be sized."""
+    if state.design is not None or setup.initial is not None or math.isinf(whole.cost):
+        return False
+    return state.spent >= _TIMED * (setup.space.top + 1) and not Costs(setup.space, state.runs).known
+
+
+def plan_next(setup: Setup, state: State, models: Mapping[str, Emulator], n: int, left: Allowance) -> list[Record]:
+    """The plan of `n` more points, and of any coarser runs that go with them; of none if the space is used up."""
+    space, chooser = setup.space, _chooser(setup, state, setup.space.top)
     if chooser is None:
         return []
+    if space.fidelity:
+        points = levels.next_points(setup, state, chooser, models, n, left, _generator(setup, state))
+        return [{"event": "plan", "points": points}] if points else []
     # An excluded run is neither known nor failed. Counted as pending, its very inputs are not run again.
     pending = [*(run.inputs for run in state.having("pending", "excluded")), *state.planned]
     rows = chooser.choose(
@@ -104,23 +141,21 @@ def _rounded(space: Space, given: Rows) -> Rows:
     return rows[keep]
 
 
-def _default_size(setup: Setup, budget: int | None) -> int:
+def _default_size(setup: Setup, budget: float, least: int) -> int:
     size = setup.chooser.goal.first_size(setup.space)
-    if budget is None:
-        return size
-    least = setup.emulator.least_runs(Scaling(setup.space.inputs).width)
-    return min(max(min(size, budget // 2), least), budget)
+    return size if math.isinf(budget) else int(min(max(min(size, budget // 2), least), budget))
 
 
-def _chooser(setup: Setup, state: State) -> Chooser | None:
-    """The campaign's; or, where each candidate can be run only once, one among those that are left, if any are."""
-    if not setup.replays or setup.candidates is None:
+def _chooser(setup: Setup, state: State, level: int) -> Chooser | None:
+    """The one for a level, unless it has no candidates. Where each can be run only once, it has those that are left."""
+    if setup.candidates is None or (not setup.replays and level == setup.space.top):
         return setup.chooser
     used, unused = Counter(map(tuple, _taken(setup.space, state).tolist())), []
     for row in map(tuple, setup.candidates.tolist()):
         used[row] -= 1
         unused.append(used[row] < 0)
-    return setup.chooser_among(setup.candidates[unused]) if any(unused) else None
+    candidates = setup.space.of_level(setup.candidates[unused], level)
+    return setup.chooser_among(candidates) if len(candidates) else None
 
 
 def _taken(space: Space, state: State) -> Rows:

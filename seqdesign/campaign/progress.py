@@ -10,6 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from seqdesign.campaign.stopping import Rules
 from seqdesign.journal.state import State
+from seqdesign.space.costs import Costs
 from seqdesign.stderr import say
 
 LOG_INTERVAL = 10.0
@@ -30,7 +31,7 @@ class ProgressLine:
         if shown and console.is_terminal and not console.is_dumb_terminal:
             columns = BarColumn(bar_width=16), TextColumn("{task.description}", markup=False)
             self._bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4)
-            self._task = self._bar.add_task("", total=rules.budget)
+            self._task = self._bar.add_task("", total=rules.cost or rules.budget)
 
     def __enter__(self) -> Self:
         if self._bar:
@@ -46,7 +47,8 @@ class ProgressLine:
             return
         counts = self._describe(state, running)
         if self._bar:
-            self._bar.update(self._task, completed=_finished(state), description=counts + self._time_left(state))
+            completed = self._paid(state) if self._rules.cost else _finished(state)
+            self._bar.update(self._task, completed=completed, description=counts + self._time_left(state))
         elif counts != self._last_line and time.monotonic() - self._logged >= LOG_INTERVAL:
             self._logged, self._last_line = time.monotonic(), counts
             say(counts + self._time_left(state))
@@ -58,10 +60,18 @@ class ProgressLine:
     def _describe(self, state: State, running: int) -> str:
         total = "" if self._rules.budget is None else f"/{self._rules.budget}"
         parts = [f"{state.counts['done']}{total} done"]
+        space, limit = self._rules.space, self._rules.cost
+        if space.fidelity:
+            done = [space.level_of(run.inputs) for run in state.having("done")]
+            parts[0] += f" ({', '.join(f'{done.count(k)} {level}' for k, level in enumerate(space.fidelity.values))})"
+        parts += [f"cost {self._paid(state):.4g}/{limit:g}"] if limit else []
         parts += [f"{running} running"] if running else []
         parts += [f"{state.counts['failed']} failed"]
         parts += [self._rules.goal.progress(state.fits[-1])] if state.fits else []
         return ", ".join(filter(None, parts))
+
+    def _paid(self, state: State) -> float:
+        return Costs(self._rules.space, state.having("done", "failed", "excluded")).total
 
     def _time_left(self, state: State) -> str:
         now, finished = time.monotonic(), _finished(state)

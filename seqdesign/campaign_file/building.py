@@ -101,7 +101,8 @@ def _options(kind: Callable[..., Any]) -> list[str]:
 
 def _read(path: Path, space: "sd.Space") -> tuple[Columns, Any]:
     table = read_table(path, expect=space.names)
-    return table, input_rows(table, space)
+    lacks_level = space.fidelity_name is not None and find(space.fidelity_name, table) is None
+    return table, input_rows(table, space.finest if lacks_level else space)
 
 
 def _points(path: Path, space: "sd.Space") -> Any:

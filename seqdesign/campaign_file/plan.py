@@ -14,7 +14,7 @@ from seqdesign.campaign_file.syntax import CampaignFileError, read_toml
 from seqdesign.expressions import Constraint
 from seqdesign.goals import Goal
 from seqdesign.names import find, hint, quoted
-from seqdesign.space import Choice, Integer, Real, Variable
+from seqdesign.space import Choice, Fidelity, Integer, Real, Space, Variable
 
 VERSION = 2
 MAX_INPUTS = 200
@@ -29,6 +29,7 @@ _SETTINGS = (
     *("version", "budget", "initial", "seed", "workers", "batch", "emulator", "strategy", "noisy"),
     *("target", "max_sd", "time_limit", "validation", "candidates", "constraints", "directory"),
 )
+# "cost" is a setting too, but it is also a likely name for an output, so it is never taken for misplaced.
 _MISPLACED = dict.fromkeys(_SETTINGS, "Move this line to the top of the file, above the first [section].")
 _SIMULATORS = ("command", "function", "table")
 _COMMAND_OPTIONS = ("templates", "files", "links", "stdin", "ok_exit_codes", "env")
@@ -51,6 +52,7 @@ class Plan:
     strategy: tuple[str, dict[str, Any]]
     directory: Path
     budget: int | None
+    cost: float | None
     initial: int | Path | None
     seed: int | None
     workers: int
@@ -76,7 +78,9 @@ def read_plan(file: Path) -> Plan:
     top = Section(values, file, lines)
     if (top.whole("version", least=1, most=MAX_RUNS) or 1) > VERSION:
         raise top.fault("version", f"this seqdesign reads campaign files up to version {VERSION}. Upgrade it.")
-    top.allow([*_SETTINGS, "inputs", "simulator", "outputs", "goal"], {"timeout": "Move this line under [simulator]."})
+    top.allow(
+        [*_SETTINGS, "cost", "inputs", "simulator", "outputs", "goal"], {"timeout": "Move this line under [simulator]."}
+    )
     inputs, simulator = _inputs(top), _simulator(top)
     outputs, kinds = _outputs(top, inputs, "command" in simulator)
     initial = top.values.get("initial")
@@ -95,6 +99,7 @@ def read_plan(file: Path) -> Plan:
         strategy=_named(top, "strategy"),
         directory=top.path("directory") or folder,
         budget=top.whole("budget", least=1, most=MAX_RUNS),
+        cost=top.number("cost", positive=True),
         initial=top.path("initial") if is_table else top.whole("initial", least=0, most=MAX_RUNS),
         seed=top.whole("seed", least=0, most=2**63 - 1),
         workers=top.whole("workers", least=1, most=MAX_WORKERS) or 1,
@@ -114,7 +119,12 @@ def _inputs(top: Section) -> dict[str, Variable]:
         raise CampaignFileError(f"{top.file} has no inputs. Add [inputs], and under it x = {{ low = 0, high = 1 }}.")
     if len(section.values) > MAX_INPUTS:
         raise section.fault(None, f"{len(section.values)} inputs, and the limit is {MAX_INPUTS}.")
-    return {_name(section, name): _variable(section, name) for name in section.values}
+    inputs = {_name(section, name): _variable(section, name) for name in section.values}
+    try:
+        _ = Space(inputs).finest
+    except ValueError as error:
+        raise section.fault(None, str(error)) from None
+    return inputs
 
 
 def _name(section: Section, name: str) -> str:
@@ -128,14 +138,16 @@ def _name(section: Section, name: str) -> str:
 def _input(inputs: Section, name: str) -> Section:
     entry = inputs.section(name, '{ low = 0, high = 1 } or { choices = ["a", "b"] }')
     spelt_out = {"min": "Write low.", "max": "Write high.", "type": "Write integer = true, or give choices."}
-    return entry.allow(["low", "high", "log", "integer", "choices", "earlier"], _MISPLACED | spelt_out)
+    return entry.allow(
+        ["low", "high", "log", "integer", "choices", "fidelity", "costs", "earlier"], _MISPLACED | spelt_out
+    )
 
 
 def _earlier(section: Section, inputs: dict[str, Variable]) -> dict[str, Any]:
     """For each input that was added midway, the value that the runs before it had."""
     entries = {name: _input(section, name) for name in inputs}
     return {
-        name: entry.values["earlier"] if "choices" in entry else entry.number("earlier")
+        name: entry.values["earlier"] if "low" not in entry else entry.number("earlier")
         for name, entry in entries.items()
         if "earlier" in entry
     }
@@ -144,10 +156,18 @@ def _earlier(section: Section, inputs: dict[str, Variable]) -> dict[str, Any]:
 def _variable(inputs: Section, name: str) -> Variable:
     entry = _input(inputs, name)
     low, high, log, integer = entry.number("low"), entry.number("high"), entry.flag("log"), entry.flag("integer")
-    choices = entry.values.get("choices")
+    kind = "fidelity" if "fidelity" in entry else "choices"
+    choices = entry.values.get(kind)
     if choices is not None and not (isinstance(choices, list) and 0 < len(choices) <= MAX_CHOICES):
-        raise entry.wrong("choices", f'a list of up to {MAX_CHOICES:,} values, such as ["slow", "fast"]')
+        example = '["coarse", "fine"]' if kind == "fidelity" else '["slow", "fast"]'
+        raise entry.wrong(kind, f"a list of up to {MAX_CHOICES:,} values, such as {example}")
     try:
+        if kind == "fidelity":
+            if entry.values.keys() - {"fidelity", "costs", "earlier"}:
+                raise ValueError("It is a fidelity, so it takes no other key but costs.")
+            return Fidelity(entry.values[kind], entry.values.get("costs"))
+        if "costs" in entry:
+            raise ValueError('Only levels have costs. List them as fidelity = ["coarse", "fine"].')
         if choices is not None:
             if entry.values.keys() - {"choices", "earlier"}:
                 raise ValueError("It has choices, so it takes no other key.")

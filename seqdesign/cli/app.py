@@ -113,13 +113,14 @@ def init(folder: Annotated[Path, Argument(metavar="FOLDER", help="It is made if 
 def run(
     file: CampaignFile,
     budget: Annotated[int | None, Option(min=1, max=MOST, metavar="N", help="The campaign's total of runs.")] = None,
+    cost: Annotated[float | None, Option(metavar="C", help="Its total cost: a fidelity's, or seconds.")] = None,
     workers: Annotated[int | None, Option(min=1, max=4096, metavar="N", help="Runs to keep going at once.")] = None,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Run the simulator where each run teaches most. Run it again to resume."""
     from seqdesign.cli import running
 
-    running.run(file, budget, workers, quiet)
+    running.run(file, budget, workers, quiet, cost)
 
 
 @app.command(epilog=_examples("ask campaign.toml -n 8 > jobs.csv", "ask campaign.toml --pending"))

@@ -29,6 +29,7 @@ def status(file: Path, as_json: bool) -> None:
     summary = campaign.summary() if campaign else Summary(State(), goals.default(), {}, None)
     # The file's budget may have been raised since the last run, or overridden by --budget in it.
     budget = max(summary.budget or 0, (plan and plan.budget) or 0) or None
+    limit = max(summary.cost_limit or 0, (plan and plan.cost) or 0) or None
     if as_json:
         content: dict[str, Any] = {
             "version": 1,
@@ -37,13 +38,17 @@ def status(file: Path, as_json: bool) -> None:
             "budget": budget,
             "running": summary.writer is not None,
             "stop_reason": summary.stop_reason,
+            **({} if summary.cost is None else {"cost": summary.cost, "cost_limit": limit}),
+            **({"levels": [level._asdict() for level in summary.levels]} if summary.levels else {}),
             **summary.goal_figures,
             "failures": [{"error": error, "ids": ids} for error, ids in summary.failures.items()],
         }
         print(json.dumps(content, indent=2))
         return
     print(f"{summary.tally}{f'; the budget is {budget}' * bool(budget)}. {summary.activity}".strip())
-    for subject, text in summary.goal_texts.items():
+    if limit and summary.cost is not None:
+        print(f"cost: {summary.cost:.4g} of {limit:g}")
+    for subject, text in (summary.level_texts | summary.goal_texts).items():
         if text:
             print(f"{subject}: {text}")
     reasons: dict[str, list[int]] = {}  # by first line, as the rest is each run's own log
@@ -83,7 +88,7 @@ def predict(source: Path, points: str, noise: bool, reading: dict[str, Any]) -> 
         space, campaign = sd.Space({column.name: _with_range(column) for column in model.inputs_}), None
     else:
         campaign = _open_with_runs(source)
-        space = campaign.space
+        space = campaign.space.finest
     table = read_table(points, expect=space.names, **reading)
     X = input_rows(table, space)
     fitted = campaign.emulator if campaign else model

@@ -12,17 +12,20 @@ from seqdesign.stderr import say
 from seqdesign.tables import write_csv
 
 
-def run(file: Path, budget: int | None, workers: int | None, quiet: bool) -> None:
+def run(file: Path, budget: int | None, workers: int | None, quiet: bool, cost: float | None = None) -> None:
     plan = read_plan(file)
-    budget = budget or plan.budget
+    budget, cost = budget or plan.budget, plan.cost if cost is None else cost
     tolerance = plan.goal is not None and plan.goal.can_be_reached
-    if plan.simulator and not (budget or tolerance or plan.target or plan.max_sd or plan.time_limit):
+    if plan.simulator and not (
+        budget or cost is not None or tolerance or plan.target or plan.max_sd or plan.time_limit
+    ):
         raise ValueError(f"{plan.file} does not say when to stop. Put budget = 60 at its top, or give --budget.")
     campaign = build_campaign(plan, to_run=True)
     before = campaign.runs
     try:
         campaign.run(
             budget,
+            cost=cost,
             workers=workers or plan.workers,
             batch=plan.batch,
             timeout=plan.simulator["timeout"],
@@ -37,21 +40,25 @@ def run(file: Path, budget: int | None, workers: int | None, quiet: bool) -> Non
     runs = campaign.runs
     if runs and not any(run.status == "done" for run in runs) and (errors := [run.error for run in runs if run.error]):
         raise sd.SimulatorError(f"No run has succeeded. The last said: {errors[-1]}")
-    if runs == before and campaign.stop_reason == "budget" and not quiet:
-        say("To go on, raise the budget in the file or with --budget.")
+    if runs == before and (limit := campaign.stop_reason) in ("budget", "cost") and not quiet:
+        say(f"To go on, raise the {limit} in the file or with --{limit}.")
 
 
 def ask(file: Path, n: int, pending: bool) -> None:
     plan = read_plan(file)
     campaign = build_campaign(plan)
     runs = (
-        [run for run in campaign.runs if run.status == "pending"] if pending else campaign.ask_towards(plan.budget, n)
+        [run for run in campaign.runs if run.status == "pending"]
+        if pending
+        else campaign.ask_towards(plan.budget, n, plan.cost)
     )
     names = campaign.space.names
     write_csv(sys.stdout, ["id", *names], ([run.id, *(run.inputs[name] for name in names)] for run in runs))
     spent = sum(run.status != "cancelled" for run in campaign.runs)
     if plan.budget and spent > plan.budget:
         say(f"The campaign now has {spent} runs, which is over its budget of {plan.budget}.")
+    if plan.cost and campaign.cost > plan.cost:
+        say(f"The campaign's runs now cost {campaign.cost:.4g}, which is over its limit of {plan.cost:g}.")
 
 
 def retry(file: Path, ids: Sequence[int] | None) -> None:

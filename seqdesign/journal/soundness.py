@@ -26,6 +26,8 @@ _ANYWHERE: dict[str, Any] = {
     "error": (str, NoneType),
     "reason": str,
     "budget": (int, NoneType),
+    "cost": (int, float),
+    "helps": list,
     "design": int,
     "names": list,
     "points": list,

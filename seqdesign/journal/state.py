@@ -46,6 +46,7 @@ class State:
     def __init__(self) -> None:
         self.setup: Record | None = None
         self.budget: int | None = None
+        self.cost: float | None = None  # the limit on it in the latest `run`
         self.stop_reason: str | None = None
 
         self.runs: list[Run] = []
@@ -108,7 +109,7 @@ class State:
         if changed.intersection([*PLAN_SETTINGS, "goal"]):
             # What was planned may no longer be allowed or wanted. What the first design lacks is planned afresh.
             self.planned.clear()
-            if "initial" in changed or self.spent < (self.design or 0):
+            if "initial" in changed or _levels(old) != _levels(record) or self.spent < (self.design or 0):
                 self.design = None
 
     def _on_outputs(self, record: Record) -> None:
@@ -199,7 +200,7 @@ class State:
         self.fits.append(record)
 
     def _on_start(self, record: Record) -> None:
-        self.budget, self.stop_reason = record["budget"], None
+        self.budget, self.cost, self.stop_reason = record["budget"], record.get("cost"), None
 
     def _on_stop(self, record: Record) -> None:
         self.stop_reason = record["reason"]
@@ -241,6 +242,10 @@ class State:
     def _forget_model(self) -> None:
         self.chain = []
         self.unfitted = {run.id for run in self.having("done")}
+
+
+def _levels(setup: Record) -> list[Any]:
+    return [each["choices"] for each in setup["space"]["inputs"] if each.get("fidelity")]
 
 
 def _without(record: Record, key: str) -> Record:

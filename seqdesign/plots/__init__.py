@@ -9,6 +9,7 @@ With several outputs, name one with `output=`. The colours stay apart under the 
 
 from seqdesign.plots.accuracy import history, loo, residuals
 from seqdesign.plots.calibration import fit, pairs
+from seqdesign.plots.levels import levels
 from seqdesign.plots.models import latent_surface, partition, trend, volatility, warping, weights
 from seqdesign.plots.panels import answer, overview, slices
 from seqdesign.plots.response import curve, mean_map, sd_map
@@ -21,6 +22,7 @@ __all__ = [
     "fit",
     "history",
     "latent_surface",
+    "levels",
     "loo",
     "main_effect",
     "mean_map",

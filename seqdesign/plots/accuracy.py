@@ -14,16 +14,18 @@ from seqdesign.plots import style
 def history(campaign: Any, *, output: str | None = None, label: str | None = None, ax: Axes | None = None) -> Axes:
     """RMSE against runs: estimated from the runs, with its 95% band, and on the validation set if there is one.
 
+    A campaign with a fidelity has its cost in place of its runs.
     With a `label`, only the better of the two is drawn, in a new colour, so that campaigns can share the axes.
     """
     name, ax = output_of(campaign, output), style.axes(ax)
     columns = history_of(campaign, name)
+    along = "cost" if "cost" in columns else "runs"
     kinds = {"rmse": ("on the validation set", "-"), "rmse_estimate": ("estimated from the runs", "--")}
     shown = [key for key in kinds if np.isfinite(columns[key]).any()][: 1 if label else 2]
     for key in shown:
         known, turn = np.isfinite(columns[key]), len(ax.lines)
         ax.plot(
-            columns["runs"][known],
+            columns[along][known],
             columns[key][known],
             color=style.SERIES[turn % len(style.SERIES)],
             linestyle=("-", "--", "-.", ":")[turn % 4] if label else kinds[key][1],
@@ -33,7 +35,7 @@ def history(campaign: Any, *, output: str | None = None, label: str | None = Non
         )
         if key == "rmse_estimate" and not label:
             ends = columns["rmse_estimate_low"], columns["rmse_estimate_high"]
-            ax.fill_between(columns["runs"], *ends, color=ax.lines[-1].get_color(), alpha=0.12, linewidth=0)
+            ax.fill_between(columns[along], *ends, color=ax.lines[-1].get_color(), alpha=0.12, linewidth=0)
     errors = np.concatenate([[], *(np.asarray(line.get_ydata(), dtype=float) for line in ax.lines)])
     if len(errors) and errors.min() > 0 and errors.max() > 8 * errors.min():
         ax.set(yscale="log", ylim=(errors.min() / 1.3, errors.max() * 1.3))
@@ -45,7 +47,7 @@ def history(campaign: Any, *, output: str | None = None, label: str | None = Non
     if not shown:
         ax.text(0.5, 0.5, "no fit yet", ha="center", transform=ax.transAxes, color=style.GREY)
     ax.locator_params(axis="x", integer=True, nbins=8)
-    ax.set(xlabel="runs", ylabel=f"RMSE of {style.label(name)}")
+    ax.set(xlabel=along, ylabel=f"RMSE of {style.label(name)}")
     return style.finish(ax, legend=bool(shown))
 
 

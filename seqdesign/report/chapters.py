@@ -65,6 +65,9 @@ def chapter_of(campaign: Any, output: str, refits: Diagnostics | None = None) ->
             caption = "The same errors in units of their error bars. One in twenty belongs outside the band."
             panels.append((partial(plots.residuals, subject, folds=found), caption))
         chapter.suspects = [int(subject.order[i]) for i in found.flagged[:5] if abs(found.residuals[i]) > 4]
+    if getattr(subject.model, "coarser_", None):
+        caption = "The finest runs against the coarser levels. A level helps if its points lie near any smooth curve."
+        panels.append((partial(plots.levels, subject), caption))
     chapter.accuracy = pictures(panels)
 
     chapter.ranking = list(subject.space.names)

@@ -1,6 +1,6 @@
 """Where a simulator may be run: its inputs, their ranges, a constraint, and the values that a deck can say."""
 
 from seqdesign.space.space import Space
-from seqdesign.space.variables import Choice, Integer, Real, Variable
+from seqdesign.space.variables import Choice, Fidelity, Integer, Real, Variable
 
-__all__ = ["Choice", "Integer", "Real", "Space", "Variable"]
+__all__ = ["Choice", "Fidelity", "Integer", "Real", "Space", "Variable"]

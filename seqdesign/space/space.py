@@ -20,7 +20,7 @@ from emulators.inputs import Scaling
 from seqdesign import designs
 from seqdesign.arguments import by_label, call_at
 from seqdesign.space.rounding import Grid
-from seqdesign.space.variables import Choice, Integer, Real, Variable, variable_from_json, variable_of
+from seqdesign.space.variables import Choice, Fidelity, Integer, Real, Variable, variable_from_json, variable_of
 
 # A constraint is tried at this many points before the search for feasible ones gives up.
 _MOST_TRIES = 2**17
@@ -30,7 +30,7 @@ class Space:
     """Named or unnamed inputs, with an optional constraint.
 
     inputs: a dict by name, and functions get keyword arguments; or a list, and they get one 1-D array.
-        Each value is `(low, high)`, `Real`, `Integer` or `Choice`.
+        Each value is `(low, high)`, `Real`, `Integer` or `Choice`, and one may be a `Fidelity`.
     constraint: called as the simulator is, and true where a point may be run.
     """
 
@@ -53,6 +53,14 @@ class Space:
                 hint = " A single input is written [(low, high)]." if not self.named and np.isscalar(value) else ""
                 raise type(error)(f'Input "{name}": {error}{hint}') from None
         self.names: tuple[str, ...] = tuple(self.variables)
+        fidelities = [name for name, variable in self.variables.items() if isinstance(variable, Fidelity)]
+        if len(fidelities) > 1:
+            raise ValueError(f"{' and '.join(fidelities)} are each a fidelity. Make one list of levels of them.")
+        self.fidelity_name = fidelities[0] if fidelities else None
+        self.fidelity = next((each for each in self.variables.values() if isinstance(each, Fidelity)), None)
+        self.top = len(self.fidelity.values) - 1 if self.fidelity else 0  # the finest level's number
+        self._finest: Space | None = None
+        self._whole: Space | None = None  # the space whose `finest` this is
         self.inputs: tuple[Input, ...] = tuple(variable.column(name) for name, variable in self.variables.items())
         self.constraint = constraint
         self.lacks_constraint = False  # true of a stored space whose constraint was not given again
@@ -81,12 +89,53 @@ class Space:
         own = {name: None if isinstance(v, Real) else v.values for name, v in self.variables.items()}
         return [(self.grids[name].values if name in self.grids else None) or own[name] for name in self.names]
 
+    @property
+    def finest(self) -> "Space":
+        """The space without its fidelity, as emulators, goals and analyses see it; without one, the space itself."""
+        if self.fidelity is None:
+            return self
+        if self._finest is None:
+            others = {name: variable for name, variable in self.variables.items() if name != self.fidelity_name}
+            if not others:
+                raise ValueError(f'The fidelity "{self.fidelity_name}" is the only input. Add those that are to vary.')
+            space = self._finest = Space(others, constraint=self.constraint)
+            space.named, space.lacks_constraint, space.grids = self.named, self.lacks_constraint, self.grids
+            space._whole = self
+        return self._finest
+
+    def level_of(self, point: Mapping[str, Any]) -> int:
+        """The number of a run's level, from 0 for the coarsest."""
+        return self.fidelity.values.index(point[self.fidelity_name or ""]) if self.fidelity else 0
+
+    def at_level(self, rows: Rows, level: int) -> Rows:
+        """Rows of `finest` as rows of this space."""
+        if self.fidelity is None:
+            return rows
+        return np.insert(rows.astype(object), self.names.index(self.fidelity_name), self.fidelity.values[level], axis=1)
+
+    def of_level(self, rows: Rows, level: int) -> Rows:
+        """Those of this space's rows that are at a level, as rows of `finest`."""
+        if self.fidelity is None:
+            return rows
+        column = self.names.index(self.fidelity_name)
+        own = rows[rows[:, column] == self.fidelity.values[level]]
+        return np.delete(own, column, axis=1).astype(self.finest._dtype)
+
+    def check_at(self, X: Any, levels: Iterable[int]) -> Rows:
+        """As `check`; but if the points do not give their level, each is taken at these levels."""
+        try:
+            self._table(X)
+        except ValueError:
+            if self.fidelity is not None:
+                return np.vstack([self.at_level(self.finest.check(X), level) for level in levels])
+        return self.check(X)
+
     def rounded(self, roundings: Mapping[str, Iterable[Sequence[Any]]]) -> "Space":
         """This space, with runs to be chosen only at values that these roundings, by input, leave as they are."""
         if not roundings and not self.grids:
             return self
         space = copy.copy(self)
-        space.grids = {}
+        space.grids, space._finest = {}, None
         for name, variable in self.variables.items():
             if roundings.get(name) and not isinstance(variable, Choice):
                 try:
@@ -186,6 +235,8 @@ class Space:
             )
         rows = self.check(X)
         feasible = self._inside(rows)
+        if self.constraint is not None and self._whole is not None:
+            return self._whole.feasible(self._whole.at_level(rows, self._whole.top))
         if self.constraint is not None:
             feasible[feasible] = [self._meets(self.constraint, row) for row in rows[feasible].tolist()]
         return feasible

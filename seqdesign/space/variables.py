@@ -1,8 +1,9 @@
-"""The three kinds of input: a real number, a whole number, and one of a few choices."""
+"""The kinds of input: a real number, a whole number, one of a few choices, and the level of a simulator."""
 
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from emulators import Input
 from emulators.arrays import Rows, Vector
 
-__all__ = ["Choice", "Integer", "Real"]
+__all__ = ["Choice", "Fidelity", "Integer", "Real"]
 
 # How far past a bound, as a share of the range, a value may lie from rounding in a file and still count as inside.
 _SLACK = 1e-9
@@ -139,6 +140,27 @@ class Choice:
         return {"choices": list(self.values)}
 
 
+@dataclass(frozen=True, init=False)
+class Fidelity(Choice):
+    """The levels at which a simulator can be run, from the coarsest to the finest. It gets one as it would a choice.
+
+    costs: of one run at each level, in any unit. By default the runs' own seconds serve.
+    """
+
+    costs: tuple[float, ...] | None
+
+    def __init__(self, values: Iterable[Any], costs: Iterable[float] | None = None) -> None:
+        if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
+            raise TypeError(f"Fidelity takes a list of levels, such as Fidelity(['coarse', 'fine']), not {values!r}.")
+        if len(values := tuple(values)) < 2:
+            raise ValueError("A fidelity needs at least two levels. List them from the coarsest to the finest.")
+        super().__init__(values)
+        object.__setattr__(self, "costs", None if costs is None else _costs(costs, self.values))
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {"fidelity": True} | ({"costs": list(self.costs)} if self.costs else {})
+
+
 Variable: TypeAlias = Real | Integer | Choice
 
 
@@ -155,6 +177,8 @@ def variable_of(given: Any) -> Variable:
 
 
 def variable_from_json(stored: Mapping[str, Any]) -> Variable:
+    if stored.get("fidelity"):
+        return Fidelity(stored["choices"], stored.get("costs"))
     if "choices" in stored:
         return Choice(stored["choices"])
     if stored.get("integer"):
@@ -170,6 +194,22 @@ def _number(value: Any) -> float:
     if not math.isfinite(number):
         raise ValueError("not finite. Correct it or remove the row")
     return number
+
+
+def _costs(given: Any, levels: tuple[Any, ...]) -> tuple[float, ...]:
+    try:
+        costs = () if isinstance(given, str | Mapping | set) else tuple(map(_number, given))
+    except (TypeError, ValueError):
+        costs = ()
+    if len(costs) != len(levels) or min(costs) <= 0:
+        raise ValueError(f"The costs are {given!r}. Give a list of {len(levels)} positive numbers, one for each level.")
+    for (coarser, low), (finer, high) in pairwise(zip(levels, costs, strict=True)):
+        if high <= low:
+            raise ValueError(
+                f"The level {finer!r} costs {high:g}, which is no more than the {low:g} of {coarser!r}. "
+                "List the levels and their costs from the coarsest to the finest."
+            )
+    return costs
 
 
 def _bounds(low: Any, high: Any) -> tuple[float, float]:

@@ -146,7 +146,8 @@ def test_three_levels_build_on_each_other_and_a_useless_middle_one_is_passed_ove
     assert model.helps_[0]
     model = fit((coarse, 45), (lambda X: np.cos(9 * X[:, 0] * X[:, 1]), 16), (fine, 10))
     assert error(model) < 0.2
-    assert model.helps_ == {0: True, 1: False}
+    assert model.helps_[0]
+    assert not model.helps_[1]
 
 
 def test_updates_of_either_level_lower_the_error_and_leave_a_copy_alone():
@@ -201,7 +202,7 @@ def test_a_level_whose_outputs_are_equal_fits(flat):
     levels = [(coarse, 20), (fine, 6)]
     levels[flat] = lambda X: np.full(len(X), 2.0), levels[flat][1]
     model = fit(*levels)
-    assert model.helps_ == {0: False}
+    assert not model.helps_[0]
     assert np.isfinite(model.update(XX[:2], [1.0, 3.0], level=[0, 1]).predict(XX, return_std=True)).all()
 
 

@@ -1,0 +1,130 @@
+"""How a campaign shares its budget among the levels of a `Fidelity`, in its first design and in each step after it."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from emulators import Emulator
+from emulators.arrays import Rows
+from seqdesign.campaign.stopping import Allowance
+from seqdesign.choosing import Chooser
+from seqdesign.choosing.levels import Level, LevelChooser, verdicts, with_levels
+from seqdesign.journal.state import State, Status
+from seqdesign.setup import Setup
+from seqdesign.space.costs import Costs
+
+Point = dict[str, Any]
+
+_TRIAL = 0.08
+"""The share of the cost that a first design stakes on a coarser level, before anything says that it helps."""
+
+_MOST_ON_TRIAL = 0.15  # and the share beyond which a level that is still in doubt gets no more
+_MOST_IN_A_STEP, _MOST_IN_A_ROW = 8, 32  # coarser runs between two fits, and between two runs of the finest level
+
+
+def first_sizes(setup: Setup, costs: Costs, whole: Allowance, least: int) -> list[int]:
+    """How many runs the first design has at each level. `least` is what a fit needs."""
+    top = setup.space.top
+    if isinstance(setup.initial, int):  # each level has three times as many as the next finer
+        counts = np.cumsum(3 ** np.arange(top + 1))
+        return np.diff(-(-counts * setup.initial // counts[-1]), prepend=0)[::-1].tolist()
+    usual = setup.chooser.goal.first_size(setup.space.finest)
+    finest = max(int(min(usual / 3, whole.cost / costs.each[top] / 3, whole.runs / 6 / top)), least, 3)
+    sizes = []
+    for level in range(top):
+        wanted, affordable = finest * max(usual / finest, 2) ** (1 - level / top), whole.cost / costs.each[level] / top
+        size = max(min(wanted, _TRIAL * affordable, whole.runs / 3 / top), min(finest, _MOST_ON_TRIAL * affordable))
+        sizes.append(int(min(size, max(whole.runs - finest, 0) / top)))
+    return [*sizes, finest]
+
+
+def first_points(
+    setup: Setup, state: State, sizes: list[int], chooser_at: Callable[[int], Chooser | None], rng: np.random.Generator
+) -> list[Point]:
+    """What the runs so far lack of these sizes, coarsest first.
+
+    Each level has the sites of the finer ones where it can, as pairs show soonest whether it helps.
+    """
+    space, finest, planned = setup.space, setup.space.finest, list[Point]()
+    finer = finest.check([])
+    for level, size in reversed(list(enumerate(sizes))):
+        taken = _rows(setup, state, level, "done", "pending", "failed", "excluded")
+        lacking = max(size - len(taken), 0)
+        rows = _level_chooser(setup, state, [], repeats=False).runnable(level, finer).rows[:lacking]
+        if len(rows) < lacking and (chooser := chooser_at(level)):
+            more = chooser.initial(lacking - len(rows), taken=np.vstack([taken, rows]), rng=rng)
+            rows = np.vstack([rows, more[space.feasible(space.at_level(more, level))]])
+        planned = [*map(space.as_dict, space.at_level(rows, level)), *planned]
+        finer = np.vstack([rows, _rows(setup, state, level, "done", "pending")])
+    return planned
+
+
+def next_points(
+    setup: Setup,
+    state: State,
+    chooser: Chooser,
+    models: Mapping[str, Emulator],
+    n: int,
+    left: Allowance,
+    rng: np.random.Generator,
+) -> list[Point]:
+    """At least `n` points, if the space and the allowance have them. Coarser runs come several to a fit."""
+    space, top, costs = setup.space, setup.space.top, Costs(setup.space, state.runs)
+    steering, points = chooser.goal.steering(models), list[Point]()
+    doubtful = [level for level, helps in enumerate(verdicts(steering, top)) if helps is None]
+    done, failed = _rows(setup, state, top, "done"), _rows(setup, state, top, "failed")
+    while len(points) < n:
+        runs, cost = left.runs - len(points), left.cost - sum(map(costs.of, points))
+        if runs < 1 or cost < costs.each[top] * costs.known:
+            break
+        # A coarser run that is under way may change what the goal wants there, so it keeps the next pick away too.
+        pending = [*(run.inputs for run in state.having("pending")), *state.planned, *points]
+        pending = np.vstack([space.finest.rows(pending), _rows(setup, state, top, "excluded")])
+        wanted = chooser.choose(models, 1, done=done, pending=pending, failed=failed, rng=rng)
+        if not len(wanted):
+            break
+        levels = _level_chooser(setup, state, points, repeats=setup.noisy and not setup.replays)
+        streak, spare = _coarser_since_finest(setup, state, points), cost - costs.each[top] * costs.known
+        picks = levels.instead(
+            wanted[0],
+            with_levels(steering),
+            rng,
+            most=int(min(_MOST_IN_A_STEP, _MOST_IN_A_ROW - len(streak), runs - 1)),
+            cost=min(spare, costs.each[top] - sum(costs.each[level] for level in streak)),
+            free=spare < costs.each[top],
+        )
+        if not picks:
+            stake = _MOST_ON_TRIAL * (costs.total + (left.cost if left.cost < np.inf else costs.total))
+            for level in doubtful:
+                affordable = len(picks) + 2 <= runs and costs.each[level] * costs.known <= spare
+                if affordable and costs.spent[level] <= stake and len(partner := levels.partner(level, wanted[0])):
+                    picks.append((level, partner[0]))
+                    spare -= costs.each[level]
+            picks.append((top, wanted[0]))
+        points += [space.as_dict(space.at_level(row[None], level)[0]) for level, row in picks]
+    return points
+
+
+def _rows(setup: Setup, state: State, level: int, *statuses: Status) -> Rows:
+    space = setup.space
+    return space.finest.rows(run.inputs for run in state.having(*statuses) if space.level_of(run.inputs) == level)
+
+
+def _level_chooser(setup: Setup, state: State, points: list[Point], *, repeats: bool) -> LevelChooser:
+    """One that takes `points`, which are about to be planned, for pending."""
+    space, finest, levels = setup.space, setup.space.finest, []
+    for level, cost in enumerate(Costs(space, state.runs).each):
+        planned = finest.rows(point for point in (*state.planned, *points) if space.level_of(point) == level)
+        pending = np.vstack([_rows(setup, state, level, "pending", "excluded"), planned])
+        done, failed = _rows(setup, state, level, "done"), _rows(setup, state, level, "failed")
+        pool = None if setup.candidates is None else finest.round(space.of_level(setup.candidates, level))
+        levels.append(Level(cost, *map(finest.encode, (done, pending, failed)), pool))
+    return LevelChooser(space, levels, repeats=repeats)
+
+
+def _coarser_since_finest(setup: Setup, state: State, points: list[Point]) -> list[int]:
+    """The levels of the runs that were chosen after the last at the finest level."""
+    chosen = [*(run.inputs for run in state.runs[state.design :] if run.status != "cancelled"), *state.planned, *points]
+    levels = [setup.space.level_of(point) for point in reversed(chosen)]
+    return levels[: levels.index(setup.space.top)] if setup.space.top in levels else levels
