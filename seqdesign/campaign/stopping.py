@@ -70,7 +70,7 @@ class Rules:
         runs, cost = self.left(state)
         if self.cost is None or not (costs := Costs(self.space, state.runs)).known:
             return runs
-        cost -= costs.of(state.planned[0]) if state.planned else costs.each[-1]
+        cost -= costs.of(state.planned[0]) if state.planned else costs.each[0 if state.design is None else -1]
         return 0 if cost < 0 else min(runs, 1 + cost // costs.each[-1])
 
     def used_up(self, state: State) -> str:
