@@ -60,7 +60,7 @@ class Diagnostics:
     """What `diagnose` found. The arrays have an entry for each run, in the order of `model.X_`.
 
     predicted, std: of each run, from a model that had not seen it.
-    residuals: (output − predicted) / std.
+    residuals: (output − predicted) / std. For a curve, the root mean square of the one over that of the other.
     flagged: indices of the runs whose residuals are too large, worst first.
     cross_validation, test: the figures on the runs, and on the test set if there was one.
     """
@@ -140,7 +140,10 @@ def diagnose(
         fold = _assign_folds(model, folds, np.random.default_rng(seed))
         with warnings.catch_warnings(action="ignore", category=LimitWarning):  # the fit itself has named those runs
             held_out, folds = _refit(model, fold, level), int(fold.max()) + 1
-    residuals = (model.y_ - held_out.mean) / np.maximum(held_out.std, _slack(model.y_))
+    errors, std = model.y_ - held_out.mean, held_out.std
+    if errors.ndim == 2:
+        errors, std = np.sqrt(np.mean(np.square([errors, std]), axis=2))
+    residuals = errors / np.maximum(std, _slack(model.y_))
     worst = np.argsort(-np.abs(residuals), kind="stable")
     flagged = worst[np.abs(residuals[worst]) > threshold]
     figures = _score(model.y_, held_out, level)
@@ -151,13 +154,13 @@ def accuracy(model: "Emulator", X: Any, y: Any, *, level: float = 0.95, noise: b
     """Score a model on a test set. `noise` says whether the outputs are noisy runs; by default, if the model is."""
     prediction = _predict(model, X, level, noise)
     y = np.asarray(y, dtype=float)
-    if y.shape not in ((len(prediction.mean),), (len(prediction.mean), 1)) or not len(y):
+    if y.shape not in (prediction.mean.shape, (*prediction.mean.shape, 1)) or not len(y):
         raise ValueError(
             f"The test set has {len(prediction.mean)} points but outputs of shape {y.shape}. Give one each."
         )
-    if len(bad := np.flatnonzero(~np.isfinite(y))):
-        raise ValueError(f"Row {bad[0]} of the test set has the output {y.flat[bad[0]]}. Correct it or remove the row.")
-    return _score(y.ravel(), prediction, level)
+    if len(bad := np.argwhere(~np.isfinite(y))):
+        raise ValueError(f"Row {bad[0, 0]} of the test set has the output {y[*bad[0]]}. Correct it or remove the row.")
+    return _score(y.reshape(prediction.mean.shape), prediction, level)
 
 
 def _predict(model: "Emulator", X: Any, level: float, noise: bool | None = None) -> Prediction:
@@ -181,7 +184,7 @@ def _assign_folds(model: "Emulator", folds: int, rng: np.random.Generator) -> In
 
 
 def _refit(model: "Emulator", fold: Indices, level: float) -> Prediction:
-    columns = np.empty((4, len(fold)))
+    columns = np.empty((4, *model.y_.shape))
     for index in range(fold.max() + 1):
         out = fold == index
         refitted = model.refitted(~out)
@@ -191,7 +194,7 @@ def _refit(model: "Emulator", fold: Indices, level: float) -> Prediction:
 
 def _score(y: Vector, prediction: Prediction, level: float) -> Accuracy:
     errors = np.abs(y - prediction.mean)
-    rmse, spread = float(np.sqrt(np.mean(errors**2))), float(np.std(y)) if np.ptp(y) else np.nan
+    rmse, spread = float(np.sqrt(np.mean(errors**2))), output_sd(y) if np.ptp(y, axis=0).any() else np.nan
     miss = np.maximum(prediction.low - y, 0) + np.maximum(y - prediction.high, 0)
     return Accuracy(
         rmse=rmse,
@@ -202,5 +205,10 @@ def _score(y: Vector, prediction: Prediction, level: float) -> Accuracy:
     )
 
 
+def output_sd(y: Vector) -> float:
+    """The outputs' standard deviation; for curves, that about their mean curve."""
+    return float(np.sqrt(np.mean(np.var(y, axis=0))))
+
+
 def _slack(y: Vector) -> float:
-    return max(_ROUNDING * float(np.std(y)), 1e-14 * float(np.abs(y).max()), 1e-300)
+    return max(_ROUNDING * output_sd(y), 1e-14 * float(np.abs(y).max()), 1e-300)

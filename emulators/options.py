@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from emulators.arrays import Vector
+    from numpy.typing import NDArray
 
 
 def check_choice(option: str, value: Any, choices: Iterable[str]) -> None:
@@ -30,7 +30,7 @@ def check_number(option: str, value: Any, low: float = -math.inf, high: float = 
         raise ValueError(f"{option} is {value!r}. Pass a finite number {' and '.join(limits)}".rstrip() + ".")
 
 
-def check_grid(grid: Any) -> "Vector":
+def check_grid(grid: Any) -> "NDArray[Any]":
     """A curve's grid, as a new array of floats."""
     import numpy as np  # here, as `names` and `--help` should not wait for it
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import strategies
     from emulators import LimitWarning, diagnose
     from seqdesign import designs, plots, problems
-    from seqdesign.analysis import main_effects, propagate, sobol_indices
+    from seqdesign.analysis import curve_sensitivity, main_effects, propagate, sobol_indices
     from seqdesign.campaign.campaign import Campaign
     from seqdesign.comparison import Comparison, compare
     from seqdesign.exceptions import CampaignLockedError, FitWarning, SimulatorError
@@ -62,6 +62,7 @@ __all__ = [
     "TableWarning",
     "Threshold",
     "compare",
+    "curve_sensitivity",
     "designs",
     "diagnose",
     "emulators",
@@ -83,7 +84,7 @@ _MODULES = {
 }
 _HOMES = {
     "emulators": ["LimitWarning", "diagnose"],
-    "seqdesign.analysis": ["main_effects", "propagate", "sobol_indices"],
+    "seqdesign.analysis": ["curve_sensitivity", "main_effects", "propagate", "sobol_indices"],
     "seqdesign.campaign.campaign": ["Campaign"],
     "seqdesign.goals.calibrate": ["Calibrate"],
     "seqdesign.goals.threshold": ["Threshold"],

@@ -266,7 +266,8 @@ class Fitter:
             if trouble := record["outputs"].get(name, {}).get("fallback"):
                 fit.troubles[name] = trouble
             try:
-                functions = {} if trouble else self.setup.emulator_functions
+                own = not trouble and not self.setup.output(name).shape and self.setup.emulator_is_of_numbers
+                functions = self.setup.emulator_functions if own else {}
                 fit.models[name] = model = emulators.load(folder.checkpoint(record["fit"], index), **functions)
             except Exception:  # missing, damaged or from another version: the journal has all that it takes
                 return None

@@ -20,6 +20,8 @@ from seqdesign.journal.folder import Folder, points_name
 from seqdesign.journal.state import MODEL_SETTINGS
 from seqdesign.outputs import Output, Plain, outputs_of
 from seqdesign.outputs.columns import output_columns
+from seqdesign.outputs.headers import places
+from seqdesign.outputs.rows import output_rows
 from seqdesign.simulators.simulator import Simulator
 from seqdesign.space import Space
 
@@ -60,6 +62,12 @@ class Setup:
     ) -> "Setup":
         """Check a campaign's arguments. `stored` is the set-up that its folder already holds."""
         files: dict[str, Any] = {}
+        # Stored curves mean nothing without their grid, so a curve stays one unless it is said to be something else.
+        known = outputs_of(stored, outputs or (stored or {}).get("outputs", ()))
+        curves = {
+            name: kind for name, kind in known.items() if kind.shape and isinstance(outputs.get(name, Plain()), Plain)
+        }
+        outputs = {**outputs, **curves} if outputs else outputs
 
         def keep(kind: str, X: Any, **more: Any) -> str:
             content = _points_file(space.finest if kind == "validation" else space, kind, X, more)
@@ -90,17 +98,22 @@ class Setup:
             "seed": whole_number("seed", seed, least=0),
             "initial": initial,
             "candidates": None if candidates is None else keep("candidates", candidates),
-            "validation": None if validation is None else keep("validation", **_validation_parts(validation)),
+            "validation": None
+            if validation is None
+            else keep("validation", **_validation_parts(validation, outputs or curves)),
             "simulator": fingerprint or (stored["simulator"] if stored else None),
         }
         # The default goal and plain numbers go unsaid, so that a stored campaign that knew of no other still matches.
         kinds = {name: output.to_json() for name, output in outputs.items() if not isinstance(output, Plain)}
+        kinds = {name: kind for name, kind in (stored or {}).get("outputs", {}).items() if "grid" in kind} | kinds
         record |= {key: value for key, value in (("goal", goal.to_json()), ("outputs", kinds)) if value}
         given = {"emulator": emulator, "strategy": strategy, "goal": goal}
         setup = cls(json.loads(json.dumps(record)), space, given, files.get)
         setup.replays = own_candidates is not None and setup.noisy
         setup.chooser.strategy.check(setup.emulator)
         goal.check_space(space.finest)
+        if not setup.emulator_is_of_numbers and not any(kind.shape for kind in (outputs or curves).values()):
+            raise ValueError('The emulator "curve" needs an output that is one: outputs={"v": sd.Curve(grid)}.')
         if outputs:
             goal.check(space.finest, outputs)
         else:
@@ -163,6 +176,9 @@ class Setup:
         if self.validation is None:
             return None
         X, names, y = self.validation
+        kinds = outputs_of(self.record, names or ())
+        if any(kind.shape for kind in kinds.values()):
+            return X, {name: y[:, place] for name, place in places(kinds).items() if name in outputs}
         if y.shape[1] == len(outputs) and (names is None or len(outputs) == 1):
             names = list(outputs)
         return X, {name: y[:, k] for k, name in enumerate(names or ()) if name in outputs}
@@ -191,9 +207,15 @@ class Setup:
         wanted = (
             self.goal.emulator_for(name, self.emulator) if isinstance(self.record["emulator"], str) else self.emulator
         )
+        if wanted.name == "curve" and not self.output(name).shape:
+            wanted = emulators.create("auto", **plain)
         return self.output(name).emulators(
             emulators.MultiFidelityGP.over(wanted) if self.space.fidelity else wanted, plain
         )
+
+    @property
+    def emulator_is_of_numbers(self) -> bool:
+        return self.emulator.name != "curve"
 
     @property
     def emulator_functions(self) -> dict[str, Any]:
@@ -284,13 +306,29 @@ def _points_file(space: Space, kind: str, X: Any, more: dict[str, Any]) -> dict[
     return {"inputs": list(space.names), "X": [list(space.as_dict(row).values()) for row in rows]} | more
 
 
-def _validation_parts(validation: Any) -> dict[str, Any]:
+def _validation_parts(validation: Any, outputs: Mapping[str, Output]) -> dict[str, Any]:
     if not isinstance(validation, tuple | list) or len(validation) != 2:
         raise ValueError("validation must be a pair (X, y): some points, and the true outputs there.")
+    if any(output.shape for output in outputs.values()):
+        return {"X": validation[0], "outputs": list(outputs), "y": _side_by_side(*validation, outputs)}
     names, y = output_columns(validation[1])
     if not np.isfinite(y).all():
         raise ValueError(f"validation: row {np.argwhere(~np.isfinite(y))[0, 0]} has no finite output. Remove it.")
     return {"X": validation[0], "outputs": names, "y": y.tolist()}
+
+
+def _side_by_side(X: Any, y: Any, outputs: Mapping[str, Output]) -> list[list[float]]:
+    """A validation set that has curves, with a column for each of their points."""
+    rows: list[list[float]] = []
+    for values in output_rows(y, len(next(iter(X.values())) if isinstance(X, Mapping) else X), outputs):
+        try:
+            checked = [output.check(values[name]) for name, output in outputs.items()]
+        except ValueError as error:
+            raise ValueError(
+                f"validation: an output of row {len(rows)} is {error}. Correct it or remove the row."
+            ) from None
+        rows.append(np.hstack(checked).tolist())
+    return rows
 
 
 def _describe_emulator(emulator: Any) -> str | Record:

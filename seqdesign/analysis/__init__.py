@@ -8,9 +8,20 @@
 Each takes a campaign or a fitted emulator, and gives intervals for what the emulator itself does not know.
 """
 
+from seqdesign.analysis.along import CurveSensitivity, curve_sensitivity
 from seqdesign.analysis.effects import MainEffect, main_effects
 from seqdesign.analysis.estimates import Estimate
 from seqdesign.analysis.propagation import OutputDistribution, propagate
 from seqdesign.analysis.sobol import SobolIndices, sobol_indices
 
-__all__ = ["Estimate", "MainEffect", "OutputDistribution", "SobolIndices", "main_effects", "propagate", "sobol_indices"]
+__all__ = [
+    "CurveSensitivity",
+    "Estimate",
+    "MainEffect",
+    "OutputDistribution",
+    "SobolIndices",
+    "curve_sensitivity",
+    "main_effects",
+    "propagate",
+    "sobol_indices",
+]

@@ -1,7 +1,7 @@
 """One output of a campaign, or a fitted emulator, in the one form that analyses and plots work on."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from seqdesign.names import find, hint, listed, quoted
 from seqdesign.space import Choice, Integer, Space
 
 if TYPE_CHECKING:
-    from emulators import Emulator
+    from emulators import CurveGP, Emulator
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,34 @@ class Subject:
     order: Indices
     failed: Rows
     levels: tuple[Any, ...] = ()  # those of a campaign's fidelity; the rest is of the finest
+    along: str = ""  # what a curve's grid is called
+
+    @property
+    def is_curve(self) -> bool:
+        return self.model.y_.ndim == 2
+
+    def columns(self, most: int) -> Indices:
+        """Up to so many of a curve's grid points, at even steps."""
+        count = self.model.y_.shape[1]
+        return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+    def excerpt(self, most: int) -> "CurveGP":
+        """The model of a curve at those `columns`."""
+        return cast("CurveGP", self.model).excerpt(self.columns(most))
+
+    def at(self, step: float) -> "Subject":
+        """A curve's value at the grid point nearest to this step, as an output of its own."""
+        from emulators.models.curve.point import CurvePoint
+
+        if not self.is_curve:
+            raise ValueError(f'"{self.output}" is a number, so it has no value at {step:g}. Leave out the @.')
+        model = cast("CurveGP", self.model)
+        grid = model.grid_
+        if not 1.5 * grid[0] - grid[1] / 2 <= step <= 1.5 * grid[-1] - grid[-2] / 2:
+            raise ValueError(f'"{self.output}" goes from {grid[0]:g} to {grid[-1]:g}, so it has no value at {step:g}.')
+        column = np.abs(grid - step).argmin(keepdims=True)
+        name = f"{self.output}@{grid[column[0]]:g}"
+        return replace(self, model=cast("Emulator", CurvePoint(model.excerpt(column), name)), output=name)
 
     def column(self, name: str | int) -> int:
         """The position of an input."""
@@ -45,7 +73,30 @@ class Subject:
         return np.unique(values) if isinstance(variable, Integer) else values
 
 
-def subject_of(source: Any, output: str | None = None) -> Subject:
+def subject_of(source: Any, output: str | None = None, *, curves: bool = False) -> Subject:
+    """One output of a campaign or an emulator. "v@0.3" is one point of the curve v; a whole one needs `curves`."""
+    name, at, step = (output or "").rpartition("@")
+    of_curves = hasattr(source, "output_names") or hasattr(source, "grid_")
+    if at and of_curves and find(str(output), getattr(source, "output_names", ())) is None and _is_number(step):
+        return _whole(source, name).at(float(step))
+    subject = _whole(source, output)
+    if subject.is_curve and not curves:
+        grid = cast("CurveGP", subject.model).grid_
+        raise ValueError(
+            f'"{subject.output}" is a curve. Name one of its points, as in output="{subject.output}@'
+            f'{grid[len(grid) // 2]:g}"; or for all of it, use curve_sensitivity, main_effects or plots.bands.'
+        )
+    return subject
+
+
+def _is_number(text: str) -> bool:
+    try:
+        return bool(np.isfinite(float(text)))
+    except ValueError:
+        return False
+
+
+def _whole(source: Any, output: str | None) -> Subject:
     if isinstance(source, Subject):
         return source
     if hasattr(source, "output_names"):
@@ -90,9 +141,8 @@ def _of_campaign(campaign: Any, output: str | None) -> Subject:
             )
     pairs = enumerate(zip(model.X_.tolist(), model.y_.tolist(), strict=True))
     order = np.array([(ids.get((*row, _hashable(y))) or [i]).pop() for i, (row, y) in pairs])
-    return Subject(
-        model, space, name, order, space.check([run.inputs for run in runs if run.status == "failed"]), levels
-    )
+    failed = space.check([run.inputs for run in runs if run.status == "failed"])
+    return Subject(model, space, name, order, failed, levels, getattr(campaign.output_kinds[name], "along", ""))
 
 
 def _hashable(value: Any) -> Any:

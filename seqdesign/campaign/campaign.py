@@ -349,7 +349,10 @@ class Campaign:
 
     @property
     def y(self) -> NDArray[np.float64]:
-        """Their outputs: (runs,) for one output, else (runs, outputs). NaN where a run lacks an added one."""
+        """Their outputs: (runs,) for one output, else (runs, outputs). NaN where a run lacks an added one.
+
+        A curve has a column for each point of its grid.
+        """
         state = self._journal.refresh()
         done, outputs = state.having("done"), outputs_of(state.setup, state.outputs or ["y"])
         columns = [output.array([run.outputs.get(name) for run in done]) for name, output in outputs.items()]
@@ -445,12 +448,20 @@ class Campaign:
         return self._journal.refresh().outputs
 
     @property
+    def output_kinds(self) -> dict[str, Output]:
+        """Internal: what kind of thing each output is."""
+        state = self._journal.refresh()
+        return outputs_of(state.setup, state.outputs)
+
+    @property
     def validation(self) -> tuple[Rows, NDArray[np.float64]] | None:
         """(X, y), with y shaped as the campaign's."""
         stored = self._setup.validation
         if stored is None:
             return None
         X, names, y = stored
+        if any(kind.shape for kind in self.output_kinds.values()):
+            return X.copy(), y.copy()
         if names and self.output_names and set(self.output_names) <= set(names):
             y = y[:, [names.index(name) for name in self.output_names]]
         return X.copy(), y.copy() if y.shape[1] > 1 else y.flatten()

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from seqdesign.campaign.grids import changed_grids
 from seqdesign.campaign.rereading import reread
 from seqdesign.campaign.results import ELSEWHERE, declared_records
 from seqdesign.journal.file import Record
@@ -31,7 +32,10 @@ def record(
     naming, widening = declared_records(state, outputs), _input_records(setup, state, earlier)
     old, new = state.setup and state.setup["simulator"], setup.record["simulator"]
     parts = changed_parts(old, new) if old and new else []
+    rereadable = bool(journal.folder and simulator is not None and simulator.keeps_folders)
+    regridded: list[str] = []
     if changed := not setup.matches(state.setup):
+        regridded = changed_grids(setup, state, rereadable=rereadable)
         _check_runs(setup.space, state, earlier)
         _warn_of_simulator(state, [part for part in parts if not part.startswith(RULE)])
         if journal.folder:
@@ -39,16 +43,18 @@ def record(
             if state.setup is None:
                 journal.folder.disown_results()
     journal.record(*widening, *naming)
+    if regridded:  # curves that are read again are on the new grid, so the journal must know of it first
+        journal.record(setup.record)
     if naming and naming[0].get("by_name") and (dropped := [name for name in before if name not in outputs]):
         say(f"No longer emulated: {', '.join(dropped)}. The values stay on record, and return with the name.")
     added = [name for name in state.outputs if name not in before and name in state.added_outputs]
-    if stale := [name for name in state.outputs if name in added or RULE + name in parts]:
-        if journal.folder and simulator is not None and simulator.keeps_folders:
+    if stale := [name for name in state.outputs if name in (*added, *regridded) or RULE + name in parts]:
+        if rereadable and simulator is not None:
             reread(journal, setup, simulator, state.having("done", "failed"), stale)
         else:
             _remark_on_gaps(state, stale)
     # The set-up comes last: until it is recorded, a resume finds the same changes and finishes the job.
-    if changed:
+    if changed and not regridded:
         journal.record(setup.record)
 
 

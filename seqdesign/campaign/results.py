@@ -5,12 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from seqdesign.journal.file import Record
 from seqdesign.journal.state import Run, State
 from seqdesign.outputs import check_values, outputs_of
 from seqdesign.outputs.columns import default_names, output_columns
+from seqdesign.outputs.rows import output_rows
 from seqdesign.running.outcome import Outcome
 from seqdesign.space import Space
 
@@ -26,7 +25,8 @@ def outcome_records(state: State, run: int, outcome: Outcome, *, strict: bool) -
     if outcome.values is None:
         return [{"event": "lost" if outcome.lost else "fail", "id": run, "error": outcome.error} | seconds]
     try:
-        values = check_values(outcome.values, outputs_of(state.setup, state.outputs))
+        also = list(outcome.values) if isinstance(outcome.values, dict) else []  # a curve may have been set aside
+        values = check_values(outcome.values, outputs_of(state.setup, [*state.outputs, *also]))
     except ValueError as reason:
         return [{"event": "fail", "id": run, "error": str(reason)} | seconds]
     names, naming = _settle_names(state, list(values) if isinstance(values, dict) else None, len(values))
@@ -78,33 +78,50 @@ def declared_records(state: State, declared: Sequence[str]) -> list[Record]:
     return naming
 
 
-def _completion_records(state: State, run: Run, values: dict[str, float]) -> list[Record]:
+def _completion_records(state: State, run: Run, values: dict[str, Any]) -> list[Record]:
     """The record that gives a finished run those outputs, added after it was made, that `values` has."""
     lacking = [name for name in state.outputs if name not in run.outputs]
-    news = {name: values[name] for name in lacking if np.isfinite(values.get(name, np.nan))}
+    news = {name: value for name in lacking if (value := _stored(state, name, values.get(name))) is not None}
     return [{"event": "reread", "id": run.id, "outputs": news}] if news else []
 
 
-def import_records(space: Space, state: State, X: Any, y: Any, *, repeatable: int) -> list[Record]:
-    """Records for runs made elsewhere. A row that equals one of the first `repeatable` runs is not added again,
-    but gives that run any output that it lacks."""
-    points = [space.as_dict(row) for row in space.check(X)]
-    given, values = output_columns(y, len(points), state.outputs)
-    if len(points) == 1 and values.shape[1] == 1 and given is None:
+def _stored(state: State, name: str, value: Any) -> Any:
+    """A value as the journal would hold it, or None if it is no result."""
+    try:
+        return outputs_of(state.setup, [name])[name].check(value)
+    except ValueError:
+        return None
+
+
+def _imported(state: State, y: Any, runs: int) -> tuple[Sequence[str], list[dict[str, Any]], list[Record]]:
+    """The outputs' names, each run's values under them, and any record that names the outputs."""
+    kinds = outputs_of(state.setup, state.outputs)
+    if any(kind.shape for kind in kinds.values()):
+        return state.outputs, output_rows(y, runs, kinds), []
+    given, values = output_columns(y, runs, state.outputs)
+    if runs == 1 and values.shape[1] == 1 and given is None:
         values = values.T
-    if len(values) != len(points):
-        raise ValueError(f"X has {len(points)} rows but y has {len(values)}. Give one row of outputs for each run.")
-    if not points:
-        return []
+    if len(values) != runs:
+        raise ValueError(f"X has {runs} rows but y has {len(values)}. Give one row of outputs for each run.")
+    if not runs:
+        return (), [], []
     names, records = _settle_names(state, given, values.shape[1], imported=True)
     if given is not None:
         _refuse_other_outputs(names, given)
         values = values[:, [given.index(name) for name in names]]
     elif values.shape[1] != len(names):
         raise ValueError(f"y has {values.shape[1]} columns, but the campaign's outputs are {', '.join(names)}.")
+    return names, [dict(zip(names, row, strict=True)) for row in values.tolist()], records
+
+
+def import_records(space: Space, state: State, X: Any, y: Any, *, repeatable: int) -> list[Record]:
+    """Records for runs made elsewhere. A row that equals one of the first `repeatable` runs is not added again,
+    but gives that run any output that it lacks."""
+    points = [space.as_dict(row) for row in space.check(X)]
+    names, results, records = _imported(state, y, len(points))
 
     def key(inputs: dict[str, Any], outputs: Any) -> tuple[Any, ...]:
-        return (*(inputs[name] for name in space.names), *outputs)
+        return (*(inputs[name] for name in space.names), *(tuple(v) if isinstance(v, list) else v for v in outputs))
 
     known = Counter(key(run.inputs, run.outputs.values()) for run in state.runs[:repeatable])
     lacking: dict[tuple[Any, ...], list[Run]] = {}
@@ -112,9 +129,10 @@ def import_records(space: Space, state: State, X: Any, y: Any, *, repeatable: in
         if 0 < len(run.outputs) < len(names):
             lacking.setdefault(key(run.inputs, ()), []).append(run)
     next_id, failed, kinds = len(state.runs), [], outputs_of(state.setup, names)
-    for row, (inputs, outputs) in enumerate(zip(points, values, strict=True)):
-        result, alike = dict(zip(names, outputs.tolist(), strict=True)), lacking.get(key(inputs, ()), [])
-        if same := next((run for run in alike if run.outputs.items() <= result.items()), None):
+    for row, (inputs, result) in enumerate(zip(points, results, strict=True)):
+        alike = lacking.get(key(inputs, ()), [])
+        stored = {name: _stored(state, name, value) for name, value in result.items()} if alike else {}
+        if same := next((run for run in alike if run.outputs.items() <= stored.items()), None):
             alike.remove(same)
             records += _completion_records(state, same, result)
             continue

@@ -15,6 +15,7 @@ import strategies
 from seqdesign.campaign_file.functions import FileFunction
 from seqdesign.campaign_file.plan import Plan
 from seqdesign.names import find, hint, numbered, quoted
+from seqdesign.outputs.headers import curve_columns
 from seqdesign.tables import Columns, read_table
 from seqdesign.tables.runs import input_rows, output_names
 
@@ -76,7 +77,7 @@ def known_name(kind: str, name: str, names: Sequence[str]) -> str:
 
 
 def emulator_name(name: str) -> str:
-    return "composite" if name.lower() == "cgp" else known_name("emulator", name, emulators.names())
+    return "composite" if name.lower() == "cgp" else known_name("emulator", name, [*emulators.names(), "curve"])
 
 
 def _create(plan: Plan, kind: str, package: Any) -> Any:
@@ -112,6 +113,8 @@ def _points(path: Path, space: "sd.Space") -> Any:
 def _validation(plan: Plan, path: Path, space: "sd.Space") -> tuple[Any, dict[str, Any]]:
     table, X = _read(path, space)
     names = list(plan.outputs) or output_names(table, space.names)
+    curves = [name for name in names if isinstance(plan.kinds.get(name), sd.Curve)]
+    names = [label for name in names for label in (name in curves and curve_columns(table, name)) or [name]]
     y = {name: table.numbers(own, missing=True) for name, own in zip(names, table.match(names), strict=True)}
     whole = np.isfinite(list(y.values())).all(axis=0)
     if not whole.all():

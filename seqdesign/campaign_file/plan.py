@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from seqdesign.campaign_file.goal import goal_of_file
-from seqdesign.campaign_file.outputs import KIND_KEYS, MISSPELT, kind_of
+from seqdesign.campaign_file.outputs import KIND_KEYS, MISSPELT, columns_of, kind_of
 from seqdesign.campaign_file.section import Section
 from seqdesign.campaign_file.syntax import CampaignFileError, read_toml
 from seqdesign.expressions import Constraint
@@ -44,7 +44,7 @@ class Plan:
     inputs: dict[str, Variable]
     earlier: dict[str, Any]
     constraint: Constraint | None
-    outputs: dict[str, dict[str, str]]
+    outputs: dict[str, dict[str, Any]]
     kinds: dict[str, Any]  # each output's `Output`, or None if only its name and its rule are given
     simulator: dict[str, Any]
     goal: Goal | None
@@ -262,7 +262,7 @@ def _printable(section: Section, key: str, text: str) -> str:
 
 def _outputs(
     top: Section, inputs: dict[str, Variable], is_command: bool
-) -> tuple[dict[str, dict[str, str]], dict[str, Any]]:
+) -> tuple[dict[str, dict[str, Any]], dict[str, Any]]:
     """Where a command's outputs are found, and what kind of thing each is."""
     if isinstance(top.values.get("outputs"), list | str):
         top.values["outputs"] = {name: {} for name in top.texts("outputs")}
@@ -278,8 +278,8 @@ def _outputs(
             raise section.fault(name, f"{quoted(name)} is both an input and an output. Rename one.")
         if isinstance(value, str):
             section.values[name] = {"pattern": value}
-        entry = section.section(name, example).allow([*rules, *KIND_KEYS], _MISPLACED | MISSPELT)
-        outputs[name] = {key: str(entry.text(key)) for key in entry.values if key in rules}
+        entry = section.section(name, example).allow([*rules, "columns", *KIND_KEYS], _MISPLACED | MISSPELT)
+        outputs[name] = {key: str(entry.text(key)) for key in entry.values if key in rules} | columns_of(entry)
         kinds[name] = kind_of(entry)
         if is_command and (not outputs[name] or ("pattern" in entry and "json" in entry)):
             raise entry.fault(None, f"output {quoted(name)} needs either a pattern or a json key, as in {example}.")

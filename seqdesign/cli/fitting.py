@@ -61,13 +61,14 @@ def fit(
         say(f"Saved {save}.")
     failed = f" ({len(study.failed)} more failed)" * bool(len(study.failed))
     print(f"Output: {study.output}\nInputs: {', '.join(study.space.names)}")
-    print(f"Emulator: {emulator_name(emulator)}, fitted to {count(len(study.y), 'run')}{failed}")
+    print(f"Emulator: {model.name}, fitted to {count(len(study.y), 'run')}{failed}")
     print(f"Scale: {model.scale_}", flush=True)
     found = _cross_validate(study, model, folds) if folds else None
     if report:
         from seqdesign.report import write_report
 
-        campaign = sd.Campaign(study.space, emulator=model.clone(), noisy=noisy or None, seed=seed)
+        kinds = None if study.grid is None else {study.output: sd.Curve(study.grid)}
+        campaign = sd.Campaign(study.space, emulator=model.clone(), outputs=kinds, noisy=noisy or None, seed=seed)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Rows without a finite output")  # already said, by line
             campaign.add(study.ended[0], {study.output: study.ended[1]})
@@ -90,7 +91,7 @@ def suggest(
     model, space = _unfitted(study, emulator, noisy, seed), study.space
     goal = goal or default()
     goal.check_space(space)
-    goal.check(space, {name: Output() for name in study.outputs})
+    goal.check(space, {name: Output() if y.ndim == 1 else sd.Curve(study.grid) for name, y in study.outputs.items()})
     strategy = known_name("strategy", strategy, strategies.names())
     distinct = np.unique(space.encode(study.X), axis=0)
     if len(distinct) < model.least_runs(distinct.shape[1]):
@@ -115,6 +116,10 @@ def suggest(
 
 def _unfitted(study: Study, emulator: str, noisy: bool, seed: int) -> "emulators.Emulator":
     options: dict[str, Any] = {"noisy": True} if noisy else {}
+    if study.grid is not None:
+        if emulator_name(emulator) not in ("auto", "curve"):
+            raise ValueError(f"{quoted(study.output)} is a curve, which {emulator} cannot fit. Leave out --emulator.")
+        emulator, options["grid"] = "curve", study.grid
     return emulators.create(emulator_name(emulator), bounds=study.space.inputs, seed=seed, **options)
 
 
@@ -142,7 +147,7 @@ def _cross_validate(study: Study, model: "emulators.Emulator", folds: int) -> "e
         return None
     print(
         f"Cross-validation ({found.folds} refits): RMSE {found.cross_validation.rmse:.3g}, Q² {found.q2:.4f}; "
-        f"95% intervals hold {found.coverage:.0%} of the runs"
+        f"95% intervals hold {found.coverage:.0%} of the {'runs' if study.grid is None else 'points'}"
     )
     if far := [study.lines[i] for i in found.flagged if abs(found.residuals[i]) > 3]:
         print(f"Off by more than 3 sd, worst first: {numbered('line', far)}")

@@ -5,6 +5,7 @@ import math
 import sys
 import zipfile
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from seqdesign.campaign_file.plan import Plan, read_plan
 from seqdesign.cli.messages import count
 from seqdesign.journal.state import State
 from seqdesign.names import numbered
+from seqdesign.outputs.headers import headers, output_labels
 from seqdesign.stderr import say
 from seqdesign.tables import read_table, write_csv
 from seqdesign.tables.runs import input_rows, output_headers
@@ -68,12 +70,21 @@ def export(file: Path, details: bool) -> None:
     outputs = list((campaign and campaign.output_names) or (plan.outputs if plan else ()))
     # An output may well be called error or seconds, and two columns of one name cannot be read back.
     own = [f"run_{name}" if name in (*inputs, *outputs) else name for name in ("id", "status", "seconds", "error")]
+    kinds = (campaign and campaign.output_kinds) or (plan.kinds if plan else {})
+    labels = {
+        name: output_labels(header, kinds.get(name))
+        for name, header in zip(outputs, output_headers(outputs, inputs), strict=True)
+    }
+
+    def cells(run: "sd.Run", name: str) -> list[Any]:
+        return value if isinstance(value := run.outputs.get(name), list) else [value] * len(labels[name])
+
     rows = (
-        [run.id, run.status, *map(run.inputs.get, inputs), *map(run.outputs.get, outputs)]
+        [run.id, run.status, *map(run.inputs.get, inputs), *(cell for name in outputs for cell in cells(run, name))]
         + [run.seconds, run.error] * details
         for run in runs
     )
-    write_csv(sys.stdout, [*own[:2], *inputs, *output_headers(outputs, inputs), *own[2:] * details], rows)
+    write_csv(sys.stdout, [*own[:2], *inputs, *chain(*labels.values()), *own[2:] * details], rows)
 
 
 def report(file: Path, out: Path | None) -> None:
@@ -96,9 +107,12 @@ def predict(source: Path, points: str, noise: bool, reading: dict[str, Any]) -> 
         models = {f"{name}_": one for name, one in fitted.items()}
     else:
         models = {f"{fitted.output_name_}_" if {"mean", "sd"} & set(space.names) else "": fitted}
-    columns = [column for one in models.values() for column in one.predict(X, return_std=True, noise=noise)]
+    columns = np.column_stack([part for one in models.values() for part in one.predict(X, True, noise=noise)]).T
     inputs = [[*map(variable.plain, X[:, j].tolist())] for j, variable in enumerate(space.variables.values())]
-    names = [*space.names, *(prefix + part for prefix in models for part in ("mean", "sd"))]
+    names = list(space.names)
+    for prefix, one in models.items():
+        for name in (f"{prefix}mean", f"{prefix}sd"):
+            names += headers(name, one.grid_) if one.name == "curve" else [name]
     write_csv(sys.stdout, names, zip(*inputs, *(column.tolist() for column in columns), strict=True))
     if len(outside := np.array(table.lines)[~space.contains(X)].tolist()):
         lie = f"{count(len(outside), 'point')} outside the emulator's range"

@@ -10,11 +10,13 @@ import seqdesign as sd
 from emulators.arrays import Matrix
 from seqdesign.campaign import amendments
 from seqdesign.campaign_file.building import build_campaign
-from seqdesign.campaign_file.plan import read_plan
+from seqdesign.campaign_file.plan import Plan, read_plan
+from seqdesign.cli.curves import told_curves
 from seqdesign.cli.messages import count
 from seqdesign.journal.folder import Folder
 from seqdesign.journal.journal import Journal
 from seqdesign.names import listed, numbered, quoted
+from seqdesign.outputs.headers import curve_columns
 from seqdesign.space import Choice, Real, Variable
 from seqdesign.stderr import say
 from seqdesign.tables import Columns, TableError, read_table
@@ -33,24 +35,25 @@ def tell(file: Path, path: str, reading: dict[str, Any]) -> None:
         campaign = sd.Campaign.open(plan.directory)
     table = read_table(path, expect=["id", *_headers(campaign)], **reading)
     runs = _runs_told_of(campaign, table)
-    names, y = _outputs(campaign, table)
+    y, gaps = _outputs(campaign, table, plan)
+    names = list(y)
     blank = np.full(len(runs), np.nan)
     seconds = table.numbers("seconds", missing=True) if "seconds" in table and "seconds" not in names else blank
-    reasons, status, news = _reasons(table, _headers(campaign) or names, y), statuses(table), []
+    reasons, status, news = _reasons(table, _headers(campaign) or names, gaps), statuses(table), []
     fuller = []  # finished runs that gain an output that was added after them
     for row, run in enumerate(runs):
-        outputs = None if reasons[row] else dict(zip(names, y[row].tolist(), strict=True))
+        outputs = None if reasons[row] else {name: column[row].tolist() for name, column in y.items()}
         if seconds[row] < 0:
             raise TableError(f"{table.where(row)}: a run cannot take {seconds[row]:g} seconds. Correct it.")
         if outputs is None and (run.status != "pending" or status[row] in _UNFINISHED):
             continue
         if outputs and run.outputs:
-            if np.allclose([*run.outputs.values()], [outputs[name] for name in run.outputs], rtol=1e-5, atol=0):
+            if all(np.allclose(value, outputs[name], rtol=1e-5, atol=0) for name, value in run.outputs.items()):
                 if run.status == "done" and len(run.outputs) < len(names):
                     fuller.append((run.inputs, outputs | run.outputs))
                 continue
             raise TableError(
-                f"{table.where(row)}: run {run.id} already has another result, {run.outputs}. To replace it, exclude "
+                f"{table.where(row)}: run {run.id} already has another result, {_shown(run)}. To replace it, exclude "
                 "the run and retry it. Nothing was recorded."
             )
         news.append((row, run, outputs))
@@ -72,17 +75,19 @@ def tell(file: Path, path: str, reading: dict[str, Any]) -> None:
 
 
 def add(file: Path, path: str, reading: dict[str, Any]) -> None:
-    campaign = build_campaign(read_plan(file))
+    campaign = build_campaign(plan := read_plan(file))
     table = read_table(path, expect=[*campaign.space.names, *_headers(campaign)], **reading)
-    X, (names, y), lines = input_rows(table, campaign.space), _outputs(campaign, table), np.array(table.lines)
-    y[statuses(table) == "failed"] = np.nan
+    X, (y, gaps), lines = input_rows(table, campaign.space), _outputs(campaign, table, plan), np.array(table.lines)
+    failed = (statuses(table) == "failed") | [gap is not None for gap in gaps]
+    for column in y.values():
+        column[statuses(table) == "failed"] = np.nan
     kept = ~np.isin(statuses(table), _UNFINISHED)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Rows without a finite output")  # said below, by line
-        added = campaign.add(X[kept], dict(zip(names, y[kept].T, strict=True)))
+        added = campaign.add(X[kept], {name: column[kept] for name, column in y.items()})
     for chosen, what in (
         (~kept, "pending, cancelled or excluded, so left out"),
-        (kept & np.isnan(y).any(axis=1), "no output, so taken as failed"),
+        (kept & failed, "no output, so taken as failed"),
         (kept & ~campaign.space.contains(X), "outside the campaign's bounds, but kept"),
     ):
         if chosen.any():
@@ -95,30 +100,51 @@ def _headers(campaign: "sd.Campaign") -> list[str]:
     return output_headers(campaign.output_names, campaign.space.names)
 
 
-def _outputs(campaign: "sd.Campaign", table: Columns) -> tuple[list[str], Matrix]:
-    names, headers = list(campaign.output_names), _headers(campaign)
+def _shown(run: "sd.Run") -> dict[str, Any]:
+    return {name: "a curve" if isinstance(value, list) else value for name, value in run.outputs.items()}
+
+
+def _outputs(campaign: "sd.Campaign", table: Columns, plan: Plan) -> tuple[dict[str, Matrix], list[str | None]]:
+    """Each output's values, with NaN where there is none; and the first thing that each row lacks."""
+    names, headers, kinds, rows = (
+        list(campaign.output_names),
+        _headers(campaign),
+        campaign.output_kinds,
+        len(table.lines),
+    )
     if not names:
         names = headers = output_names(table, campaign.space.names)
         say(f"Outputs: {listed(names)}.")
-    elif "error" in table and not any(header in table for header in headers) and all(table.text("error")):
-        return names, np.full((len(table.lines), len(names)), np.nan)  # a list of failures needs no other column
+    elif (
+        "error" in table
+        and not any(h in table or curve_columns(table, h) for h in headers)
+        and all(table.text("error"))
+    ):
+        # A list of failures needs no other column.
+        return {name: np.full((rows, *kind.shape), np.nan) for name, kind in kinds.items()}, ["it failed"] * rows
     # The inputs' columns are matched first, so that an input T cannot stand in for a missing output t.
     inputs = [name for name in campaign.space.names if name in list(table)]
-    own = table.match([*inputs, *headers])[len(inputs) :]
-    return names, np.column_stack([table.numbers(name, missing=True) for name in own])
+    numbers = [h for name, h in zip(names, headers, strict=True) if not isinstance(kinds.get(name), sd.Curve)]
+    own = dict(zip(numbers, table.match([*inputs, *numbers])[len(inputs) :], strict=True))
+    values, gaps = {}, list[str | None]([None] * rows)
+    for name, header in zip(names, headers, strict=True):
+        if isinstance(curve := kinds.get(name), sd.Curve):
+            values[name], lacks = told_curves(table, header, curve, plan.outputs.get(name, {}).get("columns"))
+        else:
+            values[name] = table.numbers(own[header], missing=True)
+            cells = zip(table.text(own[header]), np.isnan(values[name]), strict=True)
+            lacks = [f"{header} is {quoted(text) if text else 'empty'}" if gap else None for text, gap in cells]
+        gaps = [first or later for first, later in zip(gaps, lacks, strict=True)]
+    return values, gaps
 
 
-def _reasons(table: Columns, names: list[str], y: Matrix) -> list[str | None]:
+def _reasons(table: Columns, names: list[str], gaps: list[str | None]) -> list[str | None]:
     """Why each row is a failed run, or None."""
-    given = table.text("error") if "error" in table and "error" not in names else [""] * len(y)
-    cells = [table.text(name) if name in table else [""] * len(y) for name in names]
-    reasons: list[str | None] = []
-    for row, status in enumerate(statuses(table)):
-        gaps = [f"{name} is {quoted(cells[j][row]) if cells[j][row] else 'empty'}" for j, name in enumerate(names)]
-        gaps = [gap for gap, value in zip(gaps, y[row], strict=True) if np.isnan(value)]
-        gaps += ["its status is failed"] * (status == "failed")
-        reasons.append(given[row] or f"No result: {gaps[0]}." if gaps else None)
-    return reasons
+    given = table.text("error") if "error" in table and "error" not in names else [""] * len(gaps)
+    gaps = [
+        gap or "its status is failed" * (status == "failed") for gap, status in zip(gaps, statuses(table), strict=True)
+    ]
+    return [error or f"No result: {gap}." if gap else None for error, gap in zip(given, gaps, strict=True)]
 
 
 def _runs_told_of(campaign: "sd.Campaign", table: Columns) -> list["sd.Run"]:

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emulators.arrays import Rows, Vector
+from seqdesign.cli.curves import wide_curves
 from seqdesign.goals import Goal
 from seqdesign.names import fold, listed, numbered, quoted
+from seqdesign.outputs.headers import curve_columns
 from seqdesign.space import Choice, Integer, Real, Space, Variable
 from seqdesign.stderr import say
 from seqdesign.tables import Columns, TableError, read_table
@@ -34,6 +36,8 @@ class Study(NamedTuple):
     ended: tuple[Rows, Vector]
     """The runs that are done or failed, in the table's order, with NaN for the failed."""
     outputs: dict[str, Vector]
+    grid: Vector | None
+    """That of the first output, if it is a curve."""
 
 
 def read_study(
@@ -56,7 +60,12 @@ def read_study(
         if goal
         else []
     )
-    values = {name: table.numbers(name, missing=True) for name in [*table.match([output] if output else []), *named]}
+    curves = wide_curves(table, output) if output and output not in table else None
+    values = {str(output): curves[1]} if curves else {}
+    values |= {
+        name: table.numbers(name, missing=True)
+        for name in [*table.match([output] if output and not curves else []), *named]
+    }
     if not values:
         raise ValueError("The goal names no output. Name its column with --output.")
     output, y = next(iter(values.items()))
@@ -72,7 +81,7 @@ def read_study(
         raise ValueError(f"{quoted(stray[0])} is not among the inputs, {listed(names)}. Add it to --inputs.")
     space = Space({name: _variable(table, name, ranges.get(name), name in logs, name in integers) for name in names})
     X = input_rows(table, space)
-    failed = ~aside & (np.isnan([*values.values()]).any(axis=0) | (status == "failed"))
+    failed = ~aside & (np.isnan(np.column_stack([*values.values()])).any(axis=1) | (status == "failed"))
     done, lines = ~aside & ~failed, np.array(table.lines)
     say(f"Inputs: {', '.join(names)}")
     for name, variable in space.variables.items():
@@ -84,10 +93,20 @@ def read_study(
     ):
         if chosen.any():
             say(f"{table.source}, {numbered('line', lines[chosen].tolist())}: {what}, and left out of the fit.")
-    pending, ended = X[status == "pending"], (X[~aside], np.where(done, y, np.nan)[~aside])
+    pending, ended = X[status == "pending"], (X[~aside], np.where(done, y.T, np.nan).T[~aside])
     outputs = {name: column[done] for name, column in values.items()}
     return Study(
-        table.source, space, output, X[done], y[done], lines[done].tolist(), X[failed], pending, ended, outputs
+        table.source,
+        space,
+        output,
+        X[done],
+        y[done],
+        lines[done].tolist(),
+        X[failed],
+        pending,
+        ended,
+        outputs,
+        curves[0] if curves else None,
     )
 
 
@@ -110,7 +129,7 @@ def _names(table: Columns, lists: Sequence[str] | None) -> list[str]:
 
 
 def _choose_inputs(table: Columns, outputs: Sequence[str], bounded: Sequence[str]) -> list[str]:
-    likely, reasons = likely_inputs(table, outputs[0])
+    likely, reasons = likely_inputs(table, outputs[0], *curve_columns(table, outputs[0]))
     names = [name for name in table if (name in likely or name in bounded) and name not in outputs]
     left = ", ".join(f"{name} ({reason})" for name, reason in reasons.items() if name not in (*names, *outputs))
     if not names:

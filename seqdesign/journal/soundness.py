@@ -53,7 +53,10 @@ def is_sound(record: Record, state: State) -> bool:
             return all(_is_point(point, state) for point in record["points"])
         case "ask" | "add" if not _is_point(record["inputs"], state):
             return False
-    return "outputs" not in record or are_finite(record["outputs"].values())
+    kinds = (state.setup or {}).get("outputs", {})
+    curves = {name: value for name, value in record.get("outputs", {}).items() if "grid" in kinds.get(name, ())}
+    on_grid = all(isinstance(value, list) and len(value) == len(kinds[name]["grid"]) for name, value in curves.items())
+    return on_grid and are_finite(record.get("outputs", {}).values())
 
 
 def are_finite(values: Iterable[Any]) -> bool:

@@ -22,13 +22,13 @@ PLAN_SETTINGS = ("space", "candidates", "initial")
 class Run:
     """One run of the simulator, as it stood when it was asked for; `campaign.runs[run.id]` is how it stands now.
 
-    `outputs` is empty unless the run is done or excluded. `error` says why it failed or was excluded, or why a
-    pending run has to start again. `seconds` is the simulator's time, where that is known.
+    `outputs` is empty unless the run is done or excluded; a curve is a list of its values on the grid. `error` says
+    why it failed or was excluded, or why a pending run has to start again. `seconds` is the simulator's time, if known.
     """
 
     id: int
     inputs: dict[str, Any]
-    outputs: dict[str, float]
+    outputs: dict[str, Any]
     status: Status
     error: str | None = None
     seconds: float | None = None
@@ -63,6 +63,7 @@ class State:
         self.added_outputs: dict[str, int] = {}  # for each output that was added midway, the runs made before that
         self.aside: dict[int, dict[str, Any]] = {}  # each run's values that are not among the outputs
         self.ignored: set[str] = set()  # their names
+        self.regridded: dict[tuple[int, str], tuple[list[float], list[float]]] = {}  # curves as they were recorded
 
         self.fits: list[Record] = []
         self.outdated_fits = 0  # those made under another set-up, which say nothing of today's goal
@@ -83,6 +84,11 @@ class State:
         """The outputs without which a run has failed: all but those that were added after it was asked for."""
         return [name for name in self.outputs if run >= self.added_outputs.get(name, 0)]
 
+    def curve_as_recorded(self, run: int, name: str) -> tuple[list[float], list[float]]:
+        """The grid on which a run's curve was recorded, and its values there; none if it has no such curve."""
+        values = (self.aside.get(run, {}) | self.runs[run].outputs).get(name, [])
+        return self.regridded.get((run, name), (_grid(self.setup, name), values))
+
     def fork(self) -> "State":
         """A state to which records can be applied without changing this one."""
         twin = State()
@@ -95,6 +101,9 @@ class State:
             self.receipts.add(record["receipt"])
 
     def _on_setup(self, record: Record) -> None:
+        for name in record.get("outputs", {}):
+            if (before := _grid(self.setup, name)) and (grid := _grid(record, name)) and grid != before:
+                self._regrid(name, grid)
         old, self.setup = self.setup, record
         if old is None:
             return
@@ -111,6 +120,21 @@ class State:
             self.planned.clear()
             if "initial" in changed or _levels(old) != _levels(record) or self.spent < (self.design or 0):
                 self.design = None
+
+    def _regrid(self, name: str, grid: list[float]) -> None:
+        """Interpolate each run's curve from its record, so that a coarser grid loses nothing for good."""
+        import numpy as np  # here, as `tell` should not wait for it
+
+        slack = 0.1 * min(grid[1] - grid[0], grid[-1] - grid[-2])
+        for run in self.runs:
+            steps, values = self.curve_as_recorded(run.id, name)
+            if values:
+                self.regridded[run.id, name] = steps, values
+                held = self.aside.pop(run.id, {}) | run.outputs | {name: np.interp(grid, steps, values).tolist()}
+                if steps[0] > grid[0] + slack or steps[-1] < grid[-1] - slack:
+                    del held[name]
+                self.runs[run.id] = replace(run, outputs=self._sort_values(run.id, held))
+        self._revise()
 
     def _on_outputs(self, record: Record) -> None:
         old, self.outputs, self.provisional = self.outputs, tuple(record["names"]), record.get("provisional", False)
@@ -167,6 +191,7 @@ class State:
         id = record["id"]
         self._move(record, "pending", {})
         self.attempts[id] += 1
+        self.regridded = {key: curve for key, curve in self.regridded.items() if key[0] != id}
         self.ever_fitted.discard(id)
         self.by_hand.discard(id)
         self.aside.pop(id, None)
@@ -189,6 +214,8 @@ class State:
             self.stop_reason = None
         self._amend(self.runs[run.id], record["outputs"])
         self.ever_fitted.discard(run.id)
+        for name in record["outputs"]:
+            self.regridded.pop((run.id, name), None)
         self._revise()
 
     def _on_fit(self, record: Record) -> None:
@@ -250,6 +277,11 @@ def _levels(setup: Record) -> list[Any]:
 
 def _without(record: Record, key: str) -> Record:
     return {name: value for name, value in record.items() if name != key}
+
+
+def _grid(setup: Record | None, name: str) -> list[float]:
+    """Empty unless the output is a curve."""
+    return (setup or {}).get("outputs", {}).get(name, {}).get("grid", [])
 
 
 def _rename(values: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:

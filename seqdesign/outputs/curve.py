@@ -80,6 +80,8 @@ class Curve(Output):
         if not self.is_spanned_by(steps):
             reach = f"its steps go from {steps[0]:g} to {steps[-1]:g}"
             raise ValueError(f"cut short: {reach}, but its grid from {self.grid[0]:g} to {self.grid[-1]:g}")
+        if len(steps) == len(self.grid) and np.abs(steps - self.grid).max() <= 1e-6 * np.diff(self.grid).min():
+            return _finite(steps, values)  # the grid itself, but for rounding
         first = max(int(np.searchsorted(steps, self.grid[0], "right")) - 1, 0)
         used = slice(first, int(np.searchsorted(steps, self.grid[-1])) + 1)
         return np.interp(self.grid, steps[used], _finite(steps[used], values[used]))

@@ -46,7 +46,8 @@ class Output:
         """
         items = _flatten(value)
         if len(items) != 1 or not isinstance(items[0], float) or not math.isfinite(items[0]):
-            raise ValueError(f"{repr(items[0] if len(items) == 1 else items)[:80]}, not a finite number")
+            advice = ". If it is a curve, give it a grid with sd.Curve" * (len(items) > 3)
+            raise ValueError(f"{repr(items[0] if len(items) == 1 else items[:40])[:80]}, not a finite number{advice}")
         return items[0]
 
     def array(self, values: Sequence[Any]) -> NDArray[np.float64]:

@@ -9,6 +9,7 @@ With several outputs, name one with `output=`. The colours stay apart under the 
 
 from seqdesign.plots.accuracy import history, loo, residuals
 from seqdesign.plots.calibration import fit, pairs
+from seqdesign.plots.curves import bands, sensitivity_along, worst_runs
 from seqdesign.plots.levels import levels
 from seqdesign.plots.models import latent_surface, partition, trend, volatility, warping, weights
 from seqdesign.plots.panels import answer, overview, slices
@@ -17,6 +18,7 @@ from seqdesign.plots.sensitivity import distribution, main_effect, sobol
 
 __all__ = [
     "answer",
+    "bands",
     "curve",
     "distribution",
     "fit",
@@ -31,10 +33,12 @@ __all__ = [
     "partition",
     "residuals",
     "sd_map",
+    "sensitivity_along",
     "slices",
     "sobol",
     "trend",
     "volatility",
     "warping",
     "weights",
+    "worst_runs",
 ]

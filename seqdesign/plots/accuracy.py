@@ -9,6 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from emulators.diagnostics import Diagnostics, diagnose
 from seqdesign.analysis.subject import Subject, history_of, output_of, subject_of
 from seqdesign.plots import style
+from seqdesign.plots.curves import worst_runs
 
 
 def history(campaign: Any, *, output: str | None = None, label: str | None = None, ax: Axes | None = None) -> Axes:
@@ -59,7 +60,9 @@ def loo(
     folds: "loo" holds the fitted parameters, which is quick but can flatter; a number refits that many times. What
         `diagnose` returned is drawn as it is.
     """
-    subject, ax = subject_of(source, output), style.axes(ax)
+    subject, ax = subject_of(source, output, curves=True), style.axes(ax)
+    if subject.is_curve:
+        return worst_runs(subject, folds=folds, ax=ax)
     found, y = _diagnostics(subject, folds), subject.model.y_
     ax.axline((y[0], y[0]), slope=1, color=style.GREY, linewidth=0.8)
     ax.vlines(y, found.predicted - 2 * found.std, found.predicted + 2 * found.std, color=style.SKY, linewidth=1)
@@ -76,9 +79,9 @@ def residuals(
     source: Any, *, output: str | None = None, folds: int | Literal["loo"] | Diagnostics = "loo", ax: Axes | None = None
 ) -> Axes:
     """Each run's held-out error in units of its predicted sd. About one in twenty belongs outside the band."""
-    subject, ax = subject_of(source, output), style.axes(ax)
+    subject, ax = subject_of(source, output, curves=True), style.axes(ax)
     found = _diagnostics(subject, folds)
-    ax.axhspan(-2, 2, color=style.SKY, alpha=0.25, linewidth=0)
+    ax.axhspan(0 if subject.is_curve else -2, 2, color=style.SKY, alpha=0.25, linewidth=0)
     _scatter(ax, subject.order, found.residuals, found)
     for index in found.flagged[:4]:
         place = subject.order[index], found.residuals[index]
@@ -88,7 +91,10 @@ def residuals(
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     ax.locator_params(axis="x", integer=True, nbins=8)
     ax.set(xlabel="run", ylabel="error / predicted sd")
-    ax.set_title(f"{found.level:.0%} intervals hold {found.coverage:.0%} of runs", fontsize="medium")
+    ax.set_title(
+        f"{found.level:.0%} intervals hold {found.coverage:.0%} of {'points' if subject.is_curve else 'runs'}",
+        fontsize="medium",
+    )
     return style.finish(ax)
 
 

@@ -28,7 +28,7 @@ def slices(
     axes: Sequence[Axes] | None = None,
 ) -> NDArray[Any]:
     """A `curve` along each input through one point, all on one scale. Returns an array of axes."""
-    subject = subject_of(source, output)
+    subject = subject_of(source, output, curves=True)
     drawn = _draw([partial(curve, subject, name, at=at) for name in inputs or subject.space.names], axes)
     share_scale(list(drawn))
     return drawn
@@ -44,7 +44,7 @@ def overview(source: Any, *, output: str | None = None, axes: Sequence[Axes] | N
     panels: list[Panel] = []
     cuts = []
     for name in names:
-        subject = subject_of(source, name)
+        subject = subject_of(source, name, curves=True)
         response = response_panels(subject, subject.space.names[:_MOST_SLICES])
         if len(response) > 2:
             cuts.append(slice(len(panels), len(panels) + len(response)))
@@ -64,7 +64,7 @@ def answer(campaign: Any, *, axes: Sequence[Axes] | None = None) -> NDArray[Any]
 
 
 def response_panels(subject: Subject, inputs: Sequence[str]) -> list[Panel]:
-    if len(subject.space.names) == 2:
+    if len(subject.space.names) == 2 and not subject.is_curve:
         return [partial(mean_map, subject), *[partial(sd_map, subject)] * ("variance" in subject.model.offers)]
     return [partial(curve, subject, name) for name in inputs]
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from seqdesign.analysis.subject import subject_of
 from seqdesign.plots import style
+from seqdesign.plots.curves import bands
 from seqdesign.plots.sections import Name, Section, rug
 from seqdesign.space import Real
 
@@ -22,7 +23,9 @@ def curve(
     ax: Axes | None = None,
 ) -> Axes:
     """The mean and its band along the input `x`. Other inputs are held at `at`, or in the middle of their ranges."""
-    subject = subject_of(source, output)
+    subject = subject_of(source, output, curves=True)
+    if subject.is_curve:
+        return bands(subject, x, at=at, level=level, ax=ax)
     section, model, ax = Section(subject, [x], at), subject.model, style.axes(ax)
     mean, along = model.predict(section.rows), section.positions[0]
     low, high = model.interval(section.rows, level=level) if "variance" in model.offers else (mean, mean)

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from seqdesign.analysis import MainEffect, OutputDistribution, SobolIndices
 from seqdesign.plots import style
+from seqdesign.plots.curves import effect_along
 from seqdesign.space import Choice, Real
 
 
@@ -29,6 +30,8 @@ def sobol(indices: SobolIndices, *, ax: Axes | None = None) -> Axes:
 def main_effect(effect: MainEffect, *, ax: Axes | None = None) -> Axes:
     """One input's main effect, with its interval."""
     ax, values = style.axes(ax), effect.values
+    if effect.grid is not None:
+        return effect_along(effect, effect.grid, ax)
     variable: Choice | Real
     if values.dtype == object:
         variable = Choice(values)

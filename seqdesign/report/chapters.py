@@ -9,8 +9,9 @@ import numpy as np
 
 from emulators.diagnostics import Diagnostics
 from seqdesign import plots
-from seqdesign.analysis import SobolIndices, main_effects, sobol_indices
+from seqdesign.analysis import SobolIndices, curve_sensitivity, main_effects, sobol_indices
 from seqdesign.analysis.subject import Subject, history_of, subject_of
+from seqdesign.outputs.headers import places
 from seqdesign.plots.models import own_views
 from seqdesign.plots.panels import Panel, response_panels
 from seqdesign.report.pictures import Picture, pictures
@@ -45,12 +46,12 @@ def answer_pictures(campaign: Any) -> list[Picture]:
 
 def chapter_of(campaign: Any, output: str, refits: Diagnostics | None = None) -> Chapter:
     try:
-        subject = subject_of(campaign, output)
+        subject = subject_of(campaign, output, curves=True)
     except ValueError as error:  # too few runs for an emulator
         return Chapter(output, undecided(str(error)))
     validation, history = campaign.validation, history_of(campaign, output)
     if validation is not None and validation[1].ndim > 1:
-        validation = validation[0], validation[1][:, campaign.output_names.index(output)]
+        validation = validation[0], validation[1][:, places(campaign.output_kinds)[output]]
     chapter = Chapter(output, judge(subject, history, validation, refits), type(subject.model).__name__)
     chapter.scale = scale_in_words(subject)
 
@@ -58,9 +59,8 @@ def chapter_of(campaign: Any, output: str, refits: Diagnostics | None = None) ->
     if np.sum(np.isfinite(history["rmse"]) | np.isfinite(history["rmse_estimate"])) > 1:
         panels.append((partial(plots.history, campaign, output=output), "The error as runs were added."))
     if found := chapter.verdict.diagnostics:
-        panels.append(
-            (partial(plots.loo, subject, folds=found), "Each run, predicted by a refit that had not seen it.")
-        )
+        which = "The worst runs, each" if subject.is_curve else "Each run,"
+        panels.append((partial(plots.loo, subject, folds=found), f"{which} predicted by a refit that had not seen it."))
         if "variance" in subject.model.offers:
             caption = "The same errors in units of their error bars. One in twenty belongs outside the band."
             panels.append((partial(plots.residuals, subject, folds=found), caption))
@@ -71,9 +71,9 @@ def chapter_of(campaign: Any, output: str, refits: Diagnostics | None = None) ->
     chapter.accuracy = pictures(panels)
 
     chapter.ranking = list(subject.space.names)
-    if len(chapter.ranking) > 1 and np.ptp(subject.model.y_) > 0:
-        _add_sensitivity(chapter, subject)
-    _add_response(chapter, subject)
+    if len(chapter.ranking) > 1 and np.ptp(subject.model.y_, axis=0).any():
+        (_add_curve_sensitivity if subject.is_curve else _add_sensitivity)(chapter, subject)
+    (_add_bands if subject.is_curve else _add_response)(chapter, subject)
     return chapter
 
 
@@ -101,6 +101,28 @@ def _add_sensitivity(chapter: Chapter, subject: Subject) -> None:
         ],
         one_scale=True,
     )
+
+
+def _add_curve_sensitivity(chapter: Chapter, subject: Subject) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* (need independent inputs|lie where runs failed)")
+        chapter.indices = found = curve_sensitivity(subject, n=512)
+    chapter.ranking.sort(key=lambda name: -found.total_order[name].value)
+    chapter.sensitivity = pictures(
+        [
+            (partial(plots.sobol, found), "Sobol indices of the whole curve, with 95% intervals."),
+            (partial(plots.sensitivity_along, found), "Each input's share, with its interactions, along the curve."),
+        ]
+    )
+
+
+def _add_bands(chapter: Chapter, subject: Subject) -> None:
+    panels: list[tuple[Panel, str]] = [
+        (partial(plots.bands, subject), "The runs, and the prediction in the middle of the space.")
+    ]
+    for name in chapter.ranking[: _MOST_INPUTS_DRAWN - 1]:
+        panels.append((partial(plots.bands, subject, name), f"The curve as {name} changes, with 95% bands."))
+    chapter.response = pictures(panels, one_scale=True)
 
 
 def _add_response(chapter: Chapter, subject: Subject) -> None:

@@ -71,8 +71,14 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    templates.filters["figure"] = lambda value: f"{value:.6g}" if isinstance(value, float) else str(value)
+    templates.filters["figure"] = _figure
     return templates
+
+
+def _figure(value: Any) -> str:
+    if isinstance(value, list):
+        return f"{min(value):.4g} to {max(value):.4g}"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def _range(variable: Variable) -> str:

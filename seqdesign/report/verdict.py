@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from emulators.arrays import Rows, Vector
-from emulators.diagnostics import Diagnostics, diagnose
+from emulators.diagnostics import Diagnostics, diagnose, output_sd
 from seqdesign.analysis.subject import Subject
 
 TRUSTED, USABLE = 0.1, 0.3
@@ -47,16 +47,15 @@ def judge(
     model = subject.model
     if _is_complete(subject):
         return Verdict("yes", ("Yes.", "It returns each run's own result."), ("No.", "Every point has been run."))
-    if np.ptp(model.y_) == 0:
-        return undecided(
-            f"Every run gave {model.y_[0]:.6g}. The output is constant, or the runs missed where it changes."
-        )
+    if not np.ptp(model.y_, axis=0).any():
+        same = "the same curve" if subject.is_curve else f"{model.y_[0]:.6g}"
+        return undecided(f"Every run gave {same}. The output is constant, or the runs missed where it changes.")
     try:
         found = found or diagnose(model, *(validation or ()), folds=FOLDS)
     except ValueError as trouble:
         return undecided(str(trouble))
     # A validation set speaks for the whole space, unless it is so small that the runs say more.
-    on_test = validation is not None and len(validation[1]) >= min(20, len(model.y_)) and np.ptp(validation[1]) > 0
+    on_test = validation is not None and len(validation[1]) >= min(20, len(model.y_)) and output_sd(validation[1]) > 0
     accuracy = found.test if on_test and found.test else found.cross_validation
     unseen = validation[1] if on_test and validation else model.y_
     noise, error = _noise(subject), accuracy.rmse
@@ -75,14 +74,17 @@ def judge(
         elif min(predicted, scaled) > 2 * error:
             error = min(predicted, scaled)
             detail += f". But the runs leave gaps, and over the whole space it is likely to be {error:.2g}"
-    share = error / np.sqrt(max(np.var(unseen) - noise**2, 1e-6 * np.var(unseen)))
-    detail += f", which is {_percent(share)} of the output's standard deviation."
+    share = error / np.sqrt(max(output_sd(unseen) ** 2 - noise**2, 1e-6 * output_sd(unseen) ** 2))
+    detail += (
+        f", which is {_percent(share)} of the output's standard deviation{' about its mean curve' * subject.is_curve}."
+    )
 
     bars_hold = _bars_hold(accuracy.coverage, len(unseen))
     if not np.isnan(accuracy.coverage):
-        detail += f" Its 95% intervals hold {accuracy.coverage:.0%} of those runs{'' if bars_hold else ', too few'}."
+        held = "runs' points" if subject.is_curve else "runs"
+        detail += f" Its 95% intervals hold {accuracy.coverage:.0%} of those {held}{'' if bars_hold else ', too few'}."
     if accuracy.rame > 1 and not noise:
-        detail += f" The worst miss is {accuracy.rame * np.std(unseen):.3g}, so take care near sharp changes."
+        detail += f" The worst miss is {accuracy.rame * output_sd(unseen):.3g}, so take care near sharp changes."
     detail += _own_estimate(subject)
     grade, answer = _grade(share, bars_hold, few=len(unseen) < max(10, RUNS_PER_INPUT * len(subject.space.names)))
     return Verdict(grade, (answer, detail), _more_runs(subject, history, found, share, noise > 2 * error), found)

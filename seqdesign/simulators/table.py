@@ -1,5 +1,6 @@
 """A table of real runs as a simulator, to try a strategy on results that are already paid for."""
 
+import contextlib
 import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -7,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from emulators.arrays import Rows
+from emulators.arrays import Matrix, Rows
 from seqdesign.arguments import by_label
 from seqdesign.journal.journal import Journal
 from seqdesign.outputs.columns import default_names, output_columns
+from seqdesign.outputs.headers import curve_columns
 from seqdesign.running.pool import Resources
 from seqdesign.running.runner import InlineRunner, Runner, Task
 from seqdesign.simulators.simulator import Simulator
@@ -28,6 +30,7 @@ class Table(Simulator):
     Give `Table(X, y)` as arrays or data frames; or one data frame or file, and the `outputs` among its columns.
     `inputs` picks the input columns, by default all the others; for arrays, `inputs` and `outputs` give names.
     A row without an output is a failed run. In a noisy campaign, repeated rows are replicates, each used once.
+    A curve has the columns `v@0.1`, `v@0.2`, …; or, in `y`, a row of values for each run under one name.
     """
 
     def __init__(
@@ -56,8 +59,15 @@ class Table(Simulator):
         if y is None:
             if not wanted or not labels:
                 raise ValueError("A table needs its outputs: give y, or name their columns with outputs=.")
-            y = {name: _column(X, name) for name in wanted}
-        names, values = output_columns(y)
+            y = {
+                label: _column(X, label)
+                for name in wanted
+                for label in (name not in labels and curve_columns(labels, name)) or [name]
+            }
+        self._curves, y = _curves_among(y, wanted)
+        ordered, wanted = wanted, [name for name in wanted if name not in self._curves]
+        count = len(next(iter(self._curves.values()))[1]) if self._curves else 0
+        names, values = output_columns(y) if y is not None else ([], np.empty((count, 0)))
         if names and set(names) & set(wanted) and len(names) == len(wanted):
             if set(names) == set(wanted):
                 values = values[:, [names.index(name) for name in wanted]]
@@ -65,9 +75,15 @@ class Table(Simulator):
                 raise ValueError(f"outputs names {', '.join(wanted)}, but y has {', '.join(names)}. Make them agree.")
         if wanted and len(wanted) != values.shape[1]:
             raise ValueError(f"outputs has {len(wanted)} names, but y has {values.shape[1]} columns.")
-        self.output_names = tuple(wanted or names or default_names(values.shape[1]))
+        self._numbers = dict(zip(wanted or names or default_names(values.shape[1]), values.T, strict=True))
+        self.output_names = tuple(ordered or [*self._numbers, *self._curves])
+        parts = self._numbers | {name: curves for name, (_, curves) in self._curves.items()}
+        if len({len(part) for part in parts.values()}) > 1:
+            raise ValueError("Every output needs one value for each run, but those of y differ in length.")
+        values = np.column_stack([parts[name] for name in self.output_names]) if parts else values
         if labels:
             taken = {name.strip().casefold() for name in self.output_names}
+            taken |= {label.strip().casefold() for name in self._curves for label in curve_columns(labels, name)}
             chosen = chosen or [label for label in labels if label.strip().casefold() not in taken]
             columns = [_column(X, name) for name in chosen]
         else:
@@ -112,7 +128,7 @@ class Table(Simulator):
     def runner(self, space: Space, journal: Journal, resources: Resources) -> Runner:
         names = self._column_names(space)
 
-        def look_up(task: Task, inputs: dict[str, Any]) -> dict[str, float]:
+        def look_up(task: Task, inputs: dict[str, Any]) -> dict[str, Any]:
             state = journal.refresh()
             replicate = sum(run.inputs == inputs and run.status != "cancelled" for run in state.runs[: task.id])
             outputs = self._look_up([inputs[name] for name in names], replicate)
@@ -128,12 +144,34 @@ class Table(Simulator):
             return space.names
         raise ValueError(f"The table's inputs are {', '.join(self.space.names)}, not {', '.join(space.names)}.")
 
-    def _look_up(self, point: Sequence[Any], replicate: int = 0) -> dict[str, float]:
+    def _look_up(self, point: Sequence[Any], replicate: int = 0) -> dict[str, Any]:
         rows = self._rows.get(tuple(point))
         if not rows:
             raise LookupError(f"The table has no run at {dict(zip(self.space.names, point, strict=False))}.")
-        values = np.atleast_1d(self.y[rows[replicate % len(rows)]])
-        return dict(zip(self.output_names, values.tolist(), strict=True))
+        row = rows[replicate % len(rows)]
+        values: dict[str, Any] = {name: float(column[row]) for name, column in self._numbers.items()}
+        for name, (steps, curves) in self._curves.items():
+            values[name] = curves[row].tolist() if steps is None else (steps, curves[row].tolist())
+        return {name: values[name] for name in self.output_names}
+
+
+def _curves_among(y: Any, wanted: list[str]) -> tuple[dict[str, tuple[list[float] | None, Matrix]], Any]:
+    """The outputs that are curves, each with its steps if those are known; and the rest of `y`, or None."""
+    labels = list(y.keys()) if hasattr(y, "keys") and np.ndim(y) != 1 else []
+    if not labels or not all(isinstance(label, str) for label in labels):
+        is_curve = len(wanted) == 1 and not isinstance(y[0] if isinstance(y, list) and y else y, Mapping)
+        with contextlib.suppress(TypeError, ValueError):
+            if is_curve and (curves := np.array(y, dtype=float)).ndim == 2 and curves.shape[1] > 1:
+                return {wanted[0]: (None, curves)}, None
+        return {}, y
+    found: dict[str, tuple[list[float] | None, Matrix]] = {}
+    rest = {label: y[label] for label in labels}
+    for name in wanted:
+        if name not in rest and (steps := curve_columns(labels, name)):
+            found[name] = [*steps.values()], output_columns({label: rest.pop(label) for label in steps})[1]
+    for name in [name for name in rest if np.ndim(rest[name]) == 2 and np.shape(rest[name])[1] > 1]:
+        found[name] = None, output_columns(rest.pop(name))[1]
+    return found, (rest or None) if found else y
 
 
 def _column(table: Mapping[str, Any], name: str) -> Rows:

@@ -72,7 +72,7 @@ class Columns(Mapping[str, NDArray[Any]]):
         """The table's own spelling of each name. No column serves for two."""
         found = []
         for name in map(self._unmarked, names):
-            own = find(name, [other for other in self._cells if other == name or other not in names])
+            own = name if name in self._cells else find(name, [other for other in self._cells if other not in names])
             if own is None or own in found:
                 raise TableError(self._unknown(name))
             if own in self._repeated:

@@ -61,9 +61,9 @@ def output_names(table: Columns, inputs: Sequence[str]) -> list[str]:
     return names
 
 
-def likely_inputs(table: Columns, output: str) -> tuple[list[str], dict[str, str]]:
+def likely_inputs(table: Columns, *outputs: str) -> tuple[list[str], dict[str, str]]:
     """The columns to take for inputs when the user names none, and why each of the others is not one."""
-    reasons = {name: _bookkeeping(table, name) or _useless(table, name) for name in table if name != output}
+    reasons = {name: _bookkeeping(table, name) or _useless(table, name) for name in table if name not in outputs}
     kept = [name for name, reason in reasons.items() if not reason]
     for name in kept:
         # A sweep may also step by one, so such a column stays if there is nothing else.

@@ -106,7 +106,10 @@ class Member:
 
     def thinned(self, kept: Indices) -> "Member":
         """This member at some of its grid points only, which is quicker on a long grid."""
-        thin, nodes = copy.copy(self), kept if self.family == NONE else evenly(len(self.nodes), 4 * len(kept))
+        thin, nodes = (
+            copy.copy(self),
+            kept if self.family == NONE else evenly(len(self.nodes), max(4 * len(kept), 1024)),
+        )
         thin.axis, thin.leftover, thin.nodes = self.axis[kept], self.leftover[kept], self.nodes[nodes]
         thin.shape = copy.copy(self.shape)
         thin.shape.centre, thin.shape.basis = self.shape.centre[nodes], self.shape.basis[:, nodes]
@@ -131,11 +134,15 @@ class Member:
 
     def curves(self, shape: Matrix, warp: Matrix) -> Matrix:
         """The curves that have these scores."""
-        shapes = self.shape.centre + shape @ self.shape.basis
         if self.family == NONE:
-            return shapes
+            return self.shape.centre + shape @ self.shape.basis
         positions = to_reference(self.axis, self.knots, self.warp.centre + warp @ self.warp.basis)[0]
-        return Places.among(self.nodes, positions).read(shapes)
+        places = Places.among(self.nodes, positions)
+        if 16 * len(self.axis) > len(self.nodes):
+            return places.read(self.shape.centre + shape @ self.shape.basis)
+        # For a few grid points, whole shapes would take far more memory than the result.
+        terms = (places.read(row) * score[:, None] for row, score in zip(self.shape.basis, shape.T, strict=True))
+        return sum(terms, places.read(self.shape.centre))
 
     def draws(self, points: Matrix, count: int, widening: float, rng: np.random.Generator) -> Matrix:
         """Joint draws of whole curves, (count, points, grid)."""

@@ -1,14 +1,15 @@
 """`CurveGP`: the door through which curves come in and go out."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from emulators.arrays import FitState, Matrix, Rows, Vector
+from emulators.arrays import FitState, Indices, Matrix, Rows, Vector
 from emulators.emulator import Bounds, Emulator
 from emulators.kriging.mixture import Mixture
 from emulators.kriging.transformed import Link
@@ -37,7 +38,7 @@ class CurveGP(Emulator):
     _most_sites = 3_000
 
     _values: Matrix  # each site's curve as the members see it
-    _first_runs: Any  # of each site
+    _first_runs: Indices  # of each site
 
     def __init__(
         self,
@@ -101,7 +102,7 @@ class CurveGP(Emulator):
 
     def _take(self, X: Rows, y: Matrix, variances: Vector | None, transform: Transform) -> None:
         """A noisy run is a site of its own, even beside a replicate, as it has its own warp."""
-        if y.ndim != 2 or y.shape[1] != len(self._grid_for(y)):
+        if y.ndim != 2 or (self.grid is not None and y.shape[1] != len(check_grid(self.grid))):
             raise ValueError("The curves do not match the grid.")
         self.X_, self.y_, self._variances, points = X, y, None, self.scaling_.encode(X)
         self.output_mean_, self.output_scale_ = 0.0, _spread(y) or float(np.abs(y).max()) or 1.0
@@ -126,10 +127,10 @@ class CurveGP(Emulator):
         return bool(len(differing))
 
     def _grid_for(self, y: Matrix) -> Vector:
-        return np.arange(float(y.shape[1])) if self.grid is None else check_grid(self.grid)
+        return np.arange(float(y.shape[1])) if self.grid is None else np.array(self.grid, dtype=float)
 
     @property
-    def _judged(self) -> Any:
+    def _judged(self) -> Indices:
         return evenly(self.y_.shape[1], selection.JUDGED_POINTS)
 
     def _projection(self) -> Callable[[Matrix], Vector]:
@@ -195,6 +196,15 @@ class CurveGP(Emulator):
         ]
         return dict(zip(names, ensemble.weights.tolist(), strict=True))
 
+    def excerpt(self, columns: Indices) -> Self:
+        """This fit at some of its grid points, to predict from and for nothing else. It is internal."""
+        view, posterior = self._draft(), self.posterior_
+        view.y_, view.grid = self.y_[:, columns], self.grid_[columns]
+        if isinstance(posterior, CurvePosterior):
+            view._built = thin = copy.copy(posterior)
+            thin.ensemble = posterior.ensemble.thinned(columns)
+        return view
+
     def predict(self, X: Any, return_std: bool = False, *, noise: bool = False) -> Any:
         """The mean curves, (len(X), grid), and with `return_std` their sd; with `noise`, that of one new run."""
         mean, variance = self._by_blocks(X, lambda each, points: each.moments(each.forecasts(points, noise)), False)
@@ -225,7 +235,7 @@ class CurveGP(Emulator):
         result[0] = self._link.transform.clip(result[0])
         return result
 
-    def _known(self, points: Matrix) -> tuple[Any, Matrix]:
+    def _known(self, points: Matrix) -> tuple[Indices, Matrix]:
         """Which points are runs without noise, and their curves."""
         posterior = self.posterior_
         assert isinstance(posterior, CurvePosterior)
@@ -287,7 +297,7 @@ class CurvePosterior(Mixture):
         super().__init__([whole], runs)
         self.ensemble = ensemble
 
-    def known(self, points: Matrix) -> tuple[Any, Any]:
+    def known(self, points: Matrix) -> tuple[Indices, Indices]:
         return self._known(points)
 
 

@@ -13,7 +13,7 @@ from seqdesign.running.programs import ProgramWork, ending_of, is_unwritten, run
 from seqdesign.running.runner import Runner, Task
 from seqdesign.simulators.command.deck import INPUTS, Deck
 from seqdesign.simulators.command.fingerprint import RULE, digest, file_parts
-from seqdesign.simulators.command.readout import Readout
+from seqdesign.simulators.command.readout import readout_for
 from seqdesign.simulators.command.scripts import check_scripts
 from seqdesign.simulators.command.staging import PathLike, Paths, Staging
 from seqdesign.simulators.command.templates import fill
@@ -32,7 +32,8 @@ class Command(Simulator):
         `{{id}}` the run's id, and `{{here}}` the folder `here`. The inputs are also in `inputs.json`.
         A placeholder may hold arithmetic and a format, as in `{{2*r:10.4f}}`.
     outputs: by name, a pattern whose last match in stdout holds the number in its first group; or a dict of
-        "pattern" or "json" (a key such as "forces.lift"), and "file" to look there instead.
+        "pattern" or "json" (a key such as "forces.lift"), and "file" to look there instead. A curve has
+        "columns": those of its steps and its values, by name or counted from 1.
     templates, files: files or folders that are copied in under their own names, filled in or as they are.
     links: large files or folders that are linked instead of copied. The program must only read them.
     stdin: a file in the run's folder to feed to the program.
@@ -74,7 +75,7 @@ class Command(Simulator):
         self._stdin, self._ok_exit_codes = None if stdin is None else str(stdin), tuple(map(int, codes))
         self._here = Path(here or ".").expanduser().resolve()
         self._env = {name: str(value) for name, value in (env or {}).items()}
-        self._readouts = [Readout(name, rule) for name, rule in outputs.items()]
+        self._readouts = [readout_for(name, rule) for name, rule in outputs.items()]
         self._staging = Staging(self._here, files=files, links=links, templates=templates)
         for written in (INPUTS, *(Path(readout.file).as_posix() for readout in self._readouts)):
             if written in self._staging.links:
@@ -160,7 +161,7 @@ class Command(Simulator):
     def accepts(self, exit_code: int) -> bool:
         return any((exit_code - code) % 2**32 == 0 for code in self._ok_exit_codes)  # Windows has -1 unsigned
 
-    def read(self, name: str, file: Path) -> float:
+    def read(self, name: str, file: Path) -> Any:
         return self._readouts[self.output_names.index(name)].read(file)
 
     def _values(self, run: int, inputs: Mapping[str, Any]) -> dict[str, Any]:

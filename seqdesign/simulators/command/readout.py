@@ -1,8 +1,9 @@
-"""Find one output in what a program wrote: by pattern, or in JSON."""
+"""Find one output in what a program wrote: by pattern, in JSON, or as two columns of a table."""
 
 import codecs
 import contextlib
 import io
+import json
 import math
 import re
 import reprlib
@@ -10,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from seqdesign.running.outcome import plain_values
 from seqdesign.running.supervisor import STDOUT
 from seqdesign.simulators.command.json_values import LARGEST, json_values
 
@@ -25,7 +27,8 @@ class Readout:
         rule = {"pattern": rule} if isinstance(rule, str | re.Pattern) else rule
         if not isinstance(rule, Mapping) or not rule or set(rule) - {"pattern", "json", "file"}:
             raise ValueError(
-                f'Output "{name}" is {rule!r}. Give a pattern, or a dict of "pattern" or "json" and perhaps "file".'
+                f'Output "{name}" is {rule!r}. Give a pattern, or a dict of "pattern", "json" or "columns", '
+                'and perhaps "file".'
             )
         if "pattern" in rule and "json" in rule:
             raise ValueError(f'Output "{name}" has both "pattern" and "json". Keep one.')
@@ -37,7 +40,7 @@ class Readout:
     def describe(self) -> list[str]:
         return [self.file, self.pattern.pattern if self.pattern else self.key]
 
-    def read(self, path: Path) -> float:
+    def read(self, path: Path) -> Any:
         """Raises ValueError, with the reason why the run has failed."""
         where = "stdout" if self.file == STDOUT else path.name
         try:
@@ -51,6 +54,8 @@ class Readout:
             ) from None
         if found is None and self.pattern:
             raise ValueError(f'Output "{self.name}" is missing: nothing in {where} matches {self.pattern.pattern}')
+        if isinstance(found, list) and len(found) > 1:
+            return plain_values(found)  # a curve, if the campaign takes this output for one
         number = math.nan if isinstance(found, list | dict) else parse_number(str(found))
         if not math.isfinite(number):
             raise ValueError(f'Output "{self.name}" is {reprlib.repr(found)[:80]} in {where}, not a finite number.')
@@ -70,6 +75,39 @@ class Readout:
             return found[0]
         lack = f'the JSON in {where} has no "{self.key}"' if documents else f"{where} holds no JSON"
         raise ValueError(f'Output "{self.name}" is missing: {lack}.')
+
+
+class CurveReadout:
+    """A curve's rule: the table to look in, and the columns of its steps and its values."""
+
+    def __init__(self, name: str, rule: Mapping[str, Any]) -> None:
+        from seqdesign.tables.curves import check_columns
+
+        if other := sorted(set(rule) - {"columns", "file"}):
+            raise ValueError(f'Output "{name}" has both "columns" and "{other[0]}". With columns, give only "file".')
+        try:
+            self.name, self.file, self.columns = name, str(rule.get("file", STDOUT)), check_columns(rule["columns"])
+        except ValueError as error:
+            raise ValueError(f'Output "{name}": {error}') from None
+
+    def describe(self) -> list[str]:
+        return [self.file, json.dumps(self.columns)]
+
+    def read(self, path: Path) -> Any:
+        """Raises ValueError, with the reason why the run has failed."""
+        from seqdesign.tables.curves import read_curve
+
+        where = "stdout" if self.file == STDOUT else path.name
+        if not path.is_file():
+            raise ValueError(f'Output "{self.name}" is missing: there is no {where}.')
+        try:
+            return read_curve(path, self.columns)
+        except (OSError, ValueError) as error:
+            raise ValueError(f'Output "{self.name}" cannot be read. {str(error).replace(str(path), where)}') from None
+
+
+def readout_for(name: str, rule: Any) -> Readout | CurveReadout:
+    return CurveReadout(name, rule) if isinstance(rule, Mapping) and "columns" in rule else Readout(name, rule)
 
 
 def parse_number(text: str) -> float:
