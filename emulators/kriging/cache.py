@@ -10,12 +10,23 @@ import hashlib
 import logging
 import pickle
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import caching, serialize
+
+_kernels: dict[tuple[str, str], "KernelCache"] = {}  # by module and name
+_symbols: dict[str, "_Callee"] = {}  # those that this process has loaded
+
+
+class _Callee(NamedTuple):
+    """One version of a kernel, which others call by its symbol."""
+
+    symbol: str
+    kernel: tuple[str, str]
+    arguments: tuple[Any, ...]
 
 
 class KernelCache(caching.FunctionCache):
@@ -23,22 +34,52 @@ class KernelCache(caching.FunctionCache):
 
     def __init__(self, kernel: Any, salt: bytes) -> None:
         super().__init__(kernel.py_func)
-        self._kernel, self._salt = kernel, salt
+        self.kernel, self._salt = kernel, salt
+        self._key = kernel.py_func.__module__, kernel.py_func.__qualname__
+        _kernels[self._key] = self
+
+    @cached_property
+    def _stamp(self) -> bytes:
+        """Made on first use and not at import, when the callees further down its module do not exist yet."""
+        return hashlib.sha256(self._salt + "\n".join(_describe(self.kernel, set())).encode()).digest()
+
+    @cached_property
+    def files(self) -> "_CheckedFiles":
+        return _CheckedFiles(self.cache_path, self._impl.filename_base, self._stamp)
+
+    def symbol(self, arguments: tuple[Any, ...]) -> str:
+        """A name for this version's code that, unlike numba's own, is the same in every process."""
+        name = "seqdesign_" + hashlib.sha256(self._stamp + f"{self._key}{arguments}".encode()).hexdigest()[:32]
+        _symbols[name] = _Callee(name, self._key, arguments)
+        return name
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            # Stamped now and not at import, when the callees further down its module do not exist yet.
-            stamp = hashlib.sha256(self._salt + "\n".join(_describe(self._kernel, set())).encode()).digest()
-            self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
-            return super().load_overload(sig, target_context)
-        except Exception:  # a damaged pickle can raise anything
+            target_context.refresh()
+            callees, data = self.files.load(self._index_key(sig, target_context.codegen()))
+            for callee in callees:  # LLVM would end the process if a symbol were missing
+                _kernels[callee.kernel].kernel.compile(callee.arguments)
+                if callee.symbol not in _symbols:
+                    return None
+            return self._impl.rebuild(target_context, data)
+        except Exception:  # there is no entry, or a damaged pickle, which can raise anything
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
-            super().save_overload(sig, data)
+            if self._impl.check_cachable(data):
+                names = (function.name for function in data.library._final_module.functions)
+                callees = [_symbols[name] for name in names if name in _symbols]
+                self._impl.locator.ensure_cache_path()
+                self.files.save(self._index_key(sig, data.codegen), (callees, self._impl.reduce(data)))
         except Exception as error:
             report_unsaved(getattr(error, "strerror", None) or type(error).__name__)
+
+
+def lacks_code(package: str) -> bool:
+    """Whether a module or package has kernels, and a cache that could keep them but holds none of them."""
+    own = [each for (module, _), each in list(_kernels.items()) if f"{module}.".startswith(f"{package}.")]
+    return bool(own) and not any(each.kernel.overloads for each in own) and not any(e.files.has_entries() for e in own)
 
 
 @cache
@@ -68,6 +109,9 @@ class _CheckedFiles(caching.IndexDataCacheFile):
         saved_key, data = pickle.loads(payload)
         return data if saved_key == key else None
 
+    def has_entries(self) -> bool:
+        return bool(self._load_index())
+
     def _checksum(self, payload: bytes) -> bytes:
         return hashlib.sha256(self._source_stamp + payload).digest()
 
@@ -94,7 +138,7 @@ def _describe(value: Any, seen: set[Any]) -> Iterator[str]:
         yield from _describe((value.co_code, value.co_names, value.co_varnames, value.co_consts), seen)
     elif _is_record(value):
         yield from _describe((value.__name__, value._fields, tuple(value._field_defaults.values())), seen)
-    elif type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):  # a kernel or an intrinsic
+    elif isinstance(value, serialize.ReduceMixin) and hasattr(value, "__wrapped__"):  # a kernel or an intrinsic
         yield value.__name__
         if value not in seen:
             seen.add(value)

@@ -1,5 +1,7 @@
 """The bridge to numba: the compile decorator, cacheable calls into LAPACK, and intrinsics."""
 
+import copy
+import inspect
 import sys
 import threading
 from collections.abc import Callable
@@ -12,6 +14,7 @@ import numba
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils, event
+from numba.core.registry import CPUDispatcher
 from numba.extending import get_cython_function_address
 
 from emulators.kriging.cache import KernelCache, report_unsaved
@@ -23,31 +26,77 @@ intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 
 _LANES = ir.VectorType(ir.DoubleType(), 8)
 
-_cached: dict[Any, bool] = {}  # for each kernel, whether it found a folder for its cache
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_SHORT = 60  # basic blocks; a longer kernel gains nothing from being copied into its callers
 
 
 def compiled(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the GIL.
 
-    Sums keep the order they are written in. A callee is optimised again inside each caller, and which copy runs depends
-    on what came from the cache, so reordered sums would round differently in the process that compiled them.
+    Sums keep the order they are written in. A short callee is optimised again inside each caller, and which copy runs
+    depends on what came from the cache, so reordered sums would round differently in the process that compiled them.
     """
-    return _compile(function, "never")
+    return cast(Function, _Entry(_Body(function, no_cpython_wrapper=True)))
 
 
 def inlined(function: Function) -> Function:
     """For a kernel that takes another as an argument. Its callers can be cached only if it is written into them."""
-    return _compile(function, "always")
+    return cast(Function, _Kernel(function, inline="always"))
 
 
-def _compile(function: Function, inline: str) -> Function:
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}}
-    kernel = cast(Any, numba.njit)(inline=inline, **options)(function)
-    _cached[kernel] = False
-    # Without a folder to write to, or without source files, each process compiles.
-    with suppress(RuntimeError, OSError, AttributeError):
-        kernel._cache, _cached[kernel] = KernelCache(kernel, _own_source()), True
-    return cast(Function, kernel)
+class _Kernel(CPUDispatcher):
+    """A function that numba compiles with this package's options and cache."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        super().__init__(function, targetoptions=_OPTIONS | options)
+        # Without a folder to write to, or without source files, each process compiles.
+        with suppress(RuntimeError, OSError):
+            self._cache = KernelCache(self, _own_source())
+
+
+class _Body(_Kernel):
+    """A kernel as other kernels call it.
+
+    numba would copy it into each of them, and into their callers, and optimise every copy again, which takes a third
+    of the time. So a long one is compiled once, and called by a symbol.
+    """
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """One version serves every value of a constant argument."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+    def add_overload(self, result: Any) -> None:
+        super().add_overload(result)
+        if not isinstance(self._cache, KernelCache):
+            return
+        described, library = copy.copy(result.fndesc), result.library
+        described.mangled_name = self._cache.symbol(result.signature.args)
+        binding.add_symbol(described.mangled_name, library.get_pointer_to_function(result.fndesc.mangled_name))
+        if sum(1 for part in library._get_module_for_linking().functions for _ in part.blocks) > _SHORT:
+            self.targetctx.remove_user_function(result.entry_point)
+            self.targetctx.insert_user_function(result.entry_point, described)
+
+
+class _Entry(_Kernel):
+    """A kernel as Python calls it. Most are never called so, and are spared the code that unpacks arguments."""
+
+    def __init__(self, body: _Body) -> None:
+        function, self._body = body.py_func, body
+        names = ", ".join(inspect.signature(function).parameters)
+        source = "\n" * (function.__code__.co_firstlineno - 1) + f"def entry({names}): return _body({names})"
+        namespace = {"__name__": function.__module__, "_body": body}
+        exec(compile(source, function.__code__.co_filename, "exec"), namespace)
+        entry = namespace["entry"]
+        entry.__qualname__, entry.__defaults__ = f"{function.__qualname__}_entry", function.__defaults__
+        super().__init__(entry)
+        self.__name__, self.__doc__ = function.__name__, function.__doc__
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._body)
 
 
 @cache
@@ -62,10 +111,10 @@ class _Notice(event.Listener):
     said = threading.Event()
 
     def on_start(self, event: Any) -> None:
-        if not self.said.is_set() and event.data["dispatcher"] in _cached:
+        if not self.said.is_set() and isinstance(kernel := event.data["dispatcher"], _Kernel):
             self.said.set()
             print("seqdesign: compiling numerical code for this machine; later uses start at once.", file=sys.stderr)
-            if not _cached[event.data["dispatcher"]]:
+            if not isinstance(kernel._cache, KernelCache):
                 report_unsaved("no folder is writable")
 
     def on_end(self, event: Any) -> None:

@@ -11,6 +11,8 @@ import warnings
 from collections import Counter, deque
 
 import emulators
+from emulators.inputs import Scaling
+from emulators.warming import compiling_ahead
 from seqdesign.campaign import planning
 from seqdesign.campaign.amendments import told_records
 from seqdesign.campaign.progress import ProgressLine
@@ -70,7 +72,7 @@ class Loop:
         # While other runs go on here, a fit gets the cores of the one worker that waits for it.
         threads = self._runner.threads
         try:
-            with emulators.limit_threads(threads) if threads else contextlib.nullcontext():
+            with self._compiling(), emulators.limit_threads(threads) if threads else contextlib.nullcontext():
                 with self._runner, self._line:
                     self._run_or_drain()
                 self._journal.take_in()
@@ -93,6 +95,11 @@ class Loop:
         self._record_stop(reason := self._reason or self._rules.used_up(self._state))
         self._line.finish(self._state, {**ENDINGS, **self._rules.goal.endings}[reason].now)
         self._remark(reason)
+
+    def _compiling(self) -> contextlib.AbstractContextManager[None]:
+        """After a fresh install, the emulator's kernels are compiled while the first runs go on."""
+        setup = self._fitter.setup
+        return compiling_ahead(setup.emulator, Scaling(setup.space.inputs).width)
 
     def _run_or_drain(self) -> None:
         self._gather_left_behind()

@@ -1,6 +1,8 @@
 """The cache of compiled kernels serves only whole and current code, and never stops a fit."""
 
 import importlib
+import os
+import subprocess
 import sys
 
 import numba
@@ -102,3 +104,22 @@ def test_kernels_run_where_no_folder_can_be_written(run, tmp_path, monkeypatch):
     for variable in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(variable, str(tmp_path / "home"))
     assert run() == (1112, False)
+
+
+def test_a_long_callee_is_called_by_a_symbol_that_the_next_process_finds(tmp_path):
+    (tmp_path / "toy.py").write_text(
+        HEADER
+        + "import numpy as np\n@compiled\ndef long(x):\n    y = np.zeros(len(x))\n"
+        + "    for i in range(len(x)):\n        y[i] += x[i] * y[i] + 1.0\n" * 8
+        + "    return y\n@compiled\ndef short(x):\n    return long(x)[0]\n"
+        + "@compiled\ndef other(x):\n    return -short(x)\n"
+    )
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
+    first = "import toy, numpy; print(toy.short(numpy.ones(3)), 'seqdesign_' in str(toy.short.inspect_llvm()))"
+    second = (
+        "import toy, numpy; print(toy.short(numpy.ones(3)), bool(toy.short.stats.cache_hits), toy.other(numpy.ones(3)))"
+    )
+    said = [
+        subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env).split() for code in (first, second)
+    ]
+    assert said == [[b"255.0", b"True"], [b"255.0", b"True", b"-255.0"]]
