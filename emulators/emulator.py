@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, TypeAlias, overload
 
@@ -321,14 +322,19 @@ class Emulator(Estimator):
         return self._in_units(mean), self.output_scale_ * np.sqrt(variance)
 
     def gradient(self, X: Any) -> Matrix:
-        """The mean's derivatives by the inputs, (n, inputs), in your units. A choice has NaN."""
-        points = self._encode(X)
+        """The mean's derivatives by the inputs, (n, inputs), in your units. A choice has NaN.
+
+        A model of curves gives (n, grid, inputs).
+        """
+        points, scaling, slopes = self._encode(X), self.scaling_, None
         with serial_blas:
-            try:
-                slopes = linearise(self.formula(), points)[1]
-            except NoFormula:
-                slopes = differences(lambda moved: self.predict(self.scaling_.decode(moved)), points, self.scaling_)
-        return slopes_in_units(self.scaling_, self.scaling_.rows(X), slopes)[0]
+            if self.y_.ndim == 1:  # a curve's formula would have to be swept once for each of its values
+                with suppress(NoFormula):
+                    slopes = linearise(self.formula(), points)[1]
+            if slopes is None:
+                slopes = differences(lambda moved: self.predict(scaling.decode(moved)), points, scaling)
+        slopes = slopes_in_units(scaling, scaling.rows(X), slopes)
+        return slopes[0] if self.y_.ndim == 1 else slopes.swapaxes(0, 1)
 
     def formula(self) -> Formula:
         """The mean in the user's units, as a formula of a point of the unit cube. It is internal."""
@@ -395,6 +401,16 @@ class Emulator(Estimator):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the runs and the fit to a file that `emulators.load` opens. A failed write leaves an old file whole."""
         archive.write(Path(path), self.name, self.get_params(), self.snapshot())
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the mean to one file that stands alone: "drag.py" needs only NumPy, and "drag.c" only libm.
+
+        The file's header gives the inputs, and its measured distance from `predict`.
+        """
+        from emulators.export.writing import export
+
+        self._require_fit()
+        export(self, Path(path).expanduser())
 
     def snapshot(self) -> Snapshot:
         """The runs and the fit, for `restore`. Both are internal: users have `save` and `load`."""

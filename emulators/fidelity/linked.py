@@ -1,16 +1,17 @@
 """A finer level as a process on top of a coarser one, for one sample of its parameters."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_solve
 
 from emulators.arrays import Matrix, Vector
 from emulators.fidelity.likelihood import NUGGET, SIZE, TILT, TRUST
+from emulators.formulas.expression import Expression, join
 from emulators.kriging.conditional import Kriging
+from emulators.kriging.mixture import Component, covariance_formula
 from emulators.kriging.transformed import Link
 from emulators.kriging.trends import constant
-from emulators.posterior import Process
 from emulators.structured.features import NOISE
 from emulators.structured.process import StructuredCovariance
 from emulators.training import TrainingData, output_scaling
@@ -45,7 +46,8 @@ class View(NamedTuple):
 
     def __call__(self, values: Vector) -> tuple[Vector, Vector]:
         """u, and its derivative by the values."""
-        y, (scale, centre, spread, _) = self.own(values), self.seen
+        y = self.own.formula(values) if isinstance(values, Expression) else self.own(values)
+        scale, centre, spread, _ = self.seen
         slope = self.own.spread / spread * scale.slope(y) / self.own.transform.slope(np.clip(y, *self._finite))
         return (scale.forward(y) - centre) / spread, slope
 
@@ -87,20 +89,22 @@ class LinkedCovariance:
     point itself, and then the structured process's features.
     """
 
-    def __init__(self, values: Vector, below: Process, view: View, runs: TrainingData) -> None:
+    def __init__(self, values: Vector, below: Component, view: View, runs: TrainingData) -> None:
         self.values, self.below, self.view, self.width = values, below, view, runs.sites.shape[1]
         u = view(below.mean(runs.sites))[0]
         self.discrepancy = StructuredCovariance(values[:SIZE], runs._replace(sites=view.beside(runs.sites, u)))
         self.coefficients = rough_coefficients(trend_terms(view, u), runs.outputs)
 
+    def _scalars(self, means: Any) -> tuple[Any, Any, Any]:
+        """u, the size and the factor, from the coarser process's means."""
+        u, slope = self.view(means)
+        size = np.exp(self.values[SIZE] + self.values[TILT] * self.view.held(u))
+        return u, size, np.exp(self.values[TRUST] / 2) * response(self.view, self.coefficients, u) * slope
+
     def features(self, points: Matrix) -> Matrix:
-        view = self.view
-        u, slope = view(self.below.mean(points))
-        size = np.exp(self.values[SIZE] + self.values[TILT] * view.held(u))
-        factor = np.exp(self.values[TRUST] / 2) * response(view, self.coefficients, u) * slope
-        return np.vstack(
-            [trend_terms(view, u), size, factor, points.T, self.discrepancy.features(view.beside(points, u))]
-        )
+        u, size, factor = self._scalars(self.below.mean(points))
+        own = self.discrepancy.features(self.view.beside(points, u))
+        return np.vstack([trend_terms(self.view, u), size, factor, points.T, own])
 
     def parts(self, features: Matrix) -> tuple[Matrix, Vector, Vector, Matrix, Matrix]:
         """The five kinds of feature."""
@@ -120,9 +124,21 @@ class LinkedCovariance:
         inherited = factor**2 * self.below.moments(points)[1]
         return size**2 * self.discrepancy.diagonal(own) + inherited + TREND_VARIANCES @ terms**2
 
+    def formula(self, point: Expression, others: Matrix) -> tuple[Expression, Expression]:
+        below, theirs = self.below.formula(point), self.parts(others)
+        u, size, factor = self._scalars(below.mean)
+        inherited = covariance_formula(self.below, point, theirs[3]) * theirs[2] * factor
+        cross, own = self.discrepancy.formula(self.view.beside(point, u), theirs[4])
+        terms = join([u, self.view.held(u) ** 2])
+        variance = size**2 * own + factor**2 * below.variance + terms**2 @ TREND_VARIANCES
+        return cross * theirs[1] * size + inherited + terms @ (TREND_VARIANCES[:, None] * theirs[0]), variance
+
     def noise(self, points: Matrix) -> Vector:
         """The variance of one run."""
-        _, size, _, _, own = self.parts(self.features(points))
+        u, size, _ = self._scalars(
+            self.below.formula(points).mean if isinstance(points, Expression) else self.below.mean(points)
+        )
+        own = self.discrepancy.features(self.view.beside(points, u))
         return np.exp(self.values[NOISE]) * (size * own[-1]) ** 2
 
 
@@ -132,7 +148,7 @@ class Linked(Kriging):
     kernel: LinkedCovariance
 
     def __init__(
-        self, values: Vector, below: Process, source: int, view: View, runs: TrainingData, widening: float
+        self, values: Vector, below: Component, source: int, view: View, runs: TrainingData, widening: float
     ) -> None:
         kernel, self.source = LinkedCovariance(values, below, view, runs), source
         noise = kernel.noise if runs.noisy else 0.0

@@ -79,8 +79,8 @@ def _compute(step: Expression, operands: list[Matrix]) -> Matrix:
             return step.data[None]
         case "product":
             return operands[0] @ step.data.T
-        case "distances":
-            return operations.distances(operands[0], step.data)
+        case "distances" | "rank":
+            return getattr(operations, step.operation)(operands[0], step.data)
         case "solve":
             return solve_triangular(step.data, operands[0].T, lower=True, check_finite=False).T
         case "average":

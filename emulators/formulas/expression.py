@@ -62,12 +62,7 @@ class Expression(_ArrayLike):
         if isinstance(other, Expression):
             return (self * other).sum()
         if np.ndim(other) == 1:
-            # Weights are carried into a fixed matrix, which then need not be kept.
-            if self.operation == "product":
-                return self.operands[0] @ (other @ self.data)
-            if self.operation == "add" and self.operands[1].operation == "product":
-                return self.operands[0] @ other + self.operands[1] @ other
-            return (self * other).sum()
+            return _weighted_sum(self, np.asarray(other, dtype=float))
         matrix = np.asarray(other, dtype=float).T
         return Expression("product", [self], len(matrix), matrix)
 
@@ -221,6 +216,11 @@ def solve(factor: Matrix, vector: Expression) -> Expression:
     return Expression("solve", [vector], vector.size, factor)
 
 
+def rank(nodes: Vector, positions: Expression) -> Expression:
+    """How many of the rising `nodes` lie at or below each position."""
+    return Expression("rank", [positions], positions.size, nodes)
+
+
 def call(formula: Formula, point: Expression, when: Expression | None = None) -> Expression:
     """Another formula's result, or zeros unless `when`. Its own vectors are needed only while it is being computed."""
     return Expression("call", [point, constant(1.0) if when is None else when], formula.result.size, formula)
@@ -243,6 +243,33 @@ def piecewise(point: Expression, pieces: Iterable[tuple[Expression, Callable[[Ex
     return Moments(mean.sum(), *(each.sum() if each.size else None for each in others))
 
 
+def _weighted_sum(vector: Expression, weights: Vector) -> Any:
+    """vector · weights. The weights are carried into any fixed matrix that the vector is linear in, which then need not
+    be kept."""
+    operation, operands = vector.operation, vector.operands
+    if vector.size == 1 or not _is_linear_in_matrix(vector):
+        return vector * weights.sum() if vector.size == 1 else (vector * weights).sum()
+    if operation == "product":
+        return _weighted_sum(operands[0], weights @ vector.data)
+    if operation == "call":
+        return call(Formula(vector.data.argument, _weighted_sum(vector.data.result, weights)), *operands)
+    if operation == "multiply":
+        inner, factor = operands if _is_linear_in_matrix(operands[0]) else operands[::-1]
+        return (
+            _weighted_sum(inner, weights) * factor if factor.size == 1 else _weighted_sum(inner, weights * factor.data)
+        )
+    return elementwise(operation, *(_weighted_sum(operand, weights) for operand in operands))
+
+
+def _is_linear_in_matrix(vector: Expression) -> bool:
+    if vector.size == 1 or vector.operation not in ("product", "call", "add", "subtract", "multiply"):
+        return False
+    if vector.operation in ("product", "call"):
+        return vector.operation == "product" or _is_linear_in_matrix(vector.data.result)
+    fixed = any(operand.size == 1 or operand.operation == "constant" for operand in vector.operands)
+    return (fixed or vector.operation != "multiply") and any(map(_is_linear_in_matrix, vector.operands))
+
+
 # Other functions of NumPy, in terms of the operations above.
 _DERIVED: dict[str, Callable[..., Any]] = {
     "negative": lambda x: -x,
@@ -257,6 +284,7 @@ _DERIVED: dict[str, Callable[..., Any]] = {
     "where": lambda *operands: elementwise("where", *operands),
     "clip": lambda x, low, high: x.clip(low, high),
     "sum": lambda x, axis=1: x.sum(),
+    "shape": lambda x: x.shape,
     "ones_like": lambda x: constant(np.ones(x.size)),
     **dict.fromkeys(("hstack", "column_stack", "stack", "concatenate"), lambda parts, axis=1: join(parts)),
 }

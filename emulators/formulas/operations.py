@@ -39,3 +39,7 @@ def distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:
         gaps = column[:, None] - row
         result += gaps * gaps
     return result
+
+
+def rank(positions: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    return np.searchsorted(nodes, positions, side="right") * 1.0

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from emulators.arrays import Matrix, Vector
 from emulators.formulas.expression import Expression, Moments, constant, solve
@@ -105,6 +106,15 @@ class Kriging:
             variance += trend_error @ trend_error
         mean = terms @ self.coefficients + cross @ self.weights
         return Moments(mean, constant(self.variance * self._relative_noise(point)), variance * self.variance)
+
+    def covariance_formula(self, point: Expression, others: Matrix) -> Expression:
+        """One point's row of `covariance`."""
+        features, _, white, trend_error = self._project(others)
+        solved = solve_triangular(self.factor, (white + trend_error @ self._basis).T, trans="T", lower=True)
+        row = self.kernel.formula(point, features)[0] - self.kernel.formula(point, self.features)[0] @ solved
+        if trend_error.size:
+            row += constant(self.trend(point)) @ (trend_error @ self._unmix).T
+        return row * self.variance
 
     @cached_property
     def _loo_precision(self) -> Vector:

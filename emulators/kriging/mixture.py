@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from emulators.arrays import Indices, Matrix, Vector
-from emulators.formulas.expression import Expression, Moments, average, call, constant, trace
+from emulators.formulas.expression import Expression, Moments, NoFormula, average, call, constant, trace
 from emulators.kriging.distributions import joint_draws, mixture_quantile
 from emulators.posterior import Process
 from emulators.threads import Result, parallel_map
@@ -26,6 +26,13 @@ class Component(Process, Protocol):
 
     def formula(self, point: Expression) -> Moments:
         """Its predictions at one point, as `emulators.formulas` records them."""
+
+
+def covariance_formula(process: Process, point: Expression, others: Matrix) -> Expression:
+    """One point's row of a process's covariance. Only a finer level's mean needs it, so not every process has it."""
+    if (method := getattr(process, "covariance_formula", None)) is None:
+        raise NoFormula(f"The covariance of a {type(process).__name__} has no formula.")
+    return method(point, others)
 
 
 class Mixture:

@@ -43,6 +43,8 @@ class Limit(Kriging):
     kriging with a known mean, plus an independent part from the gap between the two sets of weights.
     """
 
+    covariance_formula: Any = None  # its errors are not those of kriging
+
     def __init__(self, family: Family, found: Lengths, runs: TrainingData) -> None:
         super().__init__(stationary(family, found.lengths), constant, runs, noise=found.noise)
         white = data_rows(constant, runs.sites, runs.outputs - self.coefficients[0])

@@ -327,3 +327,17 @@ def predict(
     from seqdesign.cli import looking
 
     looking.predict(model, points, noise, _reading(decimal, encoding, sheet, names))
+
+
+@app.command(
+    "compile", epilog=_examples("compile drag.npz --out drag.c", "compile campaign.toml --output cl --out cl.py")
+)
+def compile_model(
+    model: Annotated[Path, Argument(metavar="MODEL.npz|CAMPAIGN.toml", help="What fit saved, or a campaign file.")],
+    out: Annotated[Path, Option(metavar="FILE", help="NAME.py, which needs only NumPy, or NAME.c, only libm.")],
+    output: Annotated[str | None, _text_option("NAME", "Which output, if the campaign has several.")] = None,
+) -> None:
+    """Write the emulator's mean as one file of Python or C."""
+    from seqdesign.cli import compiling
+
+    compiling.compile_model(model, out, output)

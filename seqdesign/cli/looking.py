@@ -88,17 +88,17 @@ def export(file: Path, details: bool) -> None:
 
 
 def report(file: Path, out: Path | None) -> None:
-    campaign = _open_with_runs(file)
+    campaign = open_with_runs(file)
     say("Refitting the emulator without some runs, to test it on them...")
     print(campaign.report(out))
 
 
 def predict(source: Path, points: str, noise: bool, reading: dict[str, Any]) -> None:
-    if source.suffix.lower() == ".npz" or zipfile.is_zipfile(source):
+    if is_saved_model(source):
         model = emulators.load(source)
         space, campaign = sd.Space({column.name: _with_range(column) for column in model.inputs_}), None
     else:
-        campaign = _open_with_runs(source)
+        campaign = open_with_runs(source)
         space = campaign.space.finest
     table = read_table(points, expect=space.names, **reading)
     X = input_rows(table, space)
@@ -124,6 +124,10 @@ def _with_range(column: "emulators.Input") -> "emulators.Input":
     return column if column.low < column.high else replace(column, high=math.nextafter(column.low, math.inf))
 
 
+def is_saved_model(source: Path) -> bool:
+    return source.suffix.lower() == ".npz" or zipfile.is_zipfile(source)
+
+
 def _open(file: Path) -> tuple["sd.Campaign | None", Plan | None]:
     """The stored campaign, if it has been started, and its file: a script's campaign has none."""
     if (file / "journal.jsonl").is_file() and not (file.parent / f"{file.name}.toml").is_file():
@@ -135,7 +139,7 @@ def _open(file: Path) -> tuple["sd.Campaign | None", Plan | None]:
     return sd.Campaign.open(plan.directory, emulator=emulator, constraint=plan.constraint), plan
 
 
-def _open_with_runs(file: Path) -> "sd.Campaign":
+def open_with_runs(file: Path) -> "sd.Campaign":
     campaign = _open(file)[0]
     if campaign is None or not campaign.runs:
         raise ValueError(f"The campaign {file} has no runs yet. Start it with run, ask or add.")

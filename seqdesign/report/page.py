@@ -23,6 +23,7 @@ def write_report(
     refits: the cross-validation of a campaign's only output, if that has been made.
     """
     from seqdesign.report.chapters import answer_pictures, chapter_of
+    from seqdesign.report.profiler import profiler_of
 
     target = Path(campaign.directory or "") if path is None else Path(path).expanduser()
     target = target / "report.html" if path is None or target.is_dir() else target
@@ -42,6 +43,7 @@ def write_report(
             chapters=[chapter_of(campaign, name, refits) for name in campaign.output_names or ("y",)],
             inputs={name: _range(variable) for name, variable in space.variables.items()},
             constrained=space.constraint is not None or space.lacks_constraint,
+            profiler=profiler_of(campaign),
             outputs=campaign.output_names,
             runs=runs[:MOST_RUNS_LISTED],
             total=len(runs),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from emulators.arrays import Matrix, Vector
 from emulators.formulas.expression import Expression, Moments
-from emulators.kriging.mixture import Component
+from emulators.kriging.mixture import Component, covariance_formula
 
 
 class Widened(NamedTuple):
@@ -37,3 +37,6 @@ class Widened(NamedTuple):
     def formula(self, point: Expression) -> Moments:
         mean, *variances = self.component.formula(point)
         return Moments(mean, *(None if each is None else each * self.factor for each in variances))
+
+    def covariance_formula(self, point: Expression, others: Matrix) -> Expression:
+        return covariance_formula(self.component, point, others) * self.factor

@@ -54,7 +54,8 @@ class Composite(NamedTuple):
 
     def formula(self, point: Expression, others: Matrix) -> tuple[Expression, Expression]:
         wide, narrow = (distances(point * roots, roots[:, None] * others[:-1]) for roots in np.sqrt(self[:2]))
-        kernel = SQUARED_EXPONENTIAL.at(self.bandwidth * wide)
+        roots = np.sqrt(self.bandwidth * self.theta)
+        kernel = SQUARED_EXPONENTIAL.formula(point * roots, (self.sites * roots).T)
         size = self.ratio * (kernel @ self.squares) / kernel.sum()
         return SQUARED_EXPONENTIAL.at(wide) + SQUARED_EXPONENTIAL.at(narrow) * others[-1] * size**0.5, 1 + size
 

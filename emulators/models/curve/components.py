@@ -92,8 +92,8 @@ class Components:
             self.own.append(Mixture([conditioned(mean + sd * white, scored) for white in sound], scored))
         self.shared, rest = SharedProcess(state["shared"], runs.sites), self.scores[:, len(self.own) :]
         self.weights = self.shared.solve(rest)
-        self._sizes = np.mean(rest * self.weights, axis=0)  # each score's own σ²
-        self._grain = 0.0 if self.noisy else self.shared.nugget
+        self.sizes = np.mean(rest * self.weights, axis=0)  # each score's own σ²
+        self.grain = 0.0 if self.noisy else self.shared.nugget
 
     def mean(self, points: Matrix) -> Matrix:
         rest = self.shared.between(points, self.shared.sites) @ self.weights
@@ -103,7 +103,7 @@ class Components:
         """With `noise`, the variances are those of one new run."""
         rest = self.shared.between(points, self.shared.sites) @ self.weights
         unexplained = self.shared.variance(points)
-        unexplained += self.shared.nugget if noise else self._grain
+        unexplained += self.shared.nugget if noise else self.grain
         own = [each.moments(points) for each in self.own]
         if noise and self.noisy:
             own = [(mean, variance + each.noise(points)) for (mean, variance), each in zip(own, self.own, strict=True)]
@@ -115,9 +115,7 @@ class Components:
 
     def _joined(self, own: list[tuple[Vector, Vector]], rest: Matrix, unexplained: Vector) -> Scores:
         means, variances = [mean for mean, _ in own], [variance for _, variance in own]
-        return Scores(
-            np.column_stack([*means, rest]), np.column_stack([*variances, np.outer(unexplained, self._sizes)])
-        )
+        return Scores(np.column_stack([*means, rest]), np.column_stack([*variances, np.outer(unexplained, self.sizes)]))
 
     def rows(self, scores: Scores) -> tuple[Matrix, Matrix]:
         """The rows' means and variances."""
@@ -125,11 +123,11 @@ class Components:
 
     def draws(self, points: Matrix, count: int, widening: float, rng: np.random.Generator) -> Matrix:
         """Joint draws of the scores, (count, points, components)."""
-        mean, rest = self.mean(points), len(self._sizes)
+        mean, rest = self.mean(points), len(self.sizes)
         if not mean.size:
             return np.tile(mean, (count, 1, 1))
         own = [each.draws(points, count, rng) - mean[:, k] for k, each in enumerate(self.own)]
-        covariance = self.shared.covariance(points, points) + self._grain * np.eye(len(points))
+        covariance = self.shared.covariance(points, points) + self.grain * np.eye(len(points))
         others = joint_draws(np.zeros(len(points)), covariance, np.inf, rest * count, rng)
-        others = others.reshape(rest, count, len(points)) * np.sqrt(self._sizes)[:, None, None]
+        others = others.reshape(rest, count, len(points)) * np.sqrt(self.sizes)[:, None, None]
         return mean + widening * np.stack([*own, *others], axis=-1)

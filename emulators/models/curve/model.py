@@ -11,10 +11,12 @@ from scipy.special import ndtri
 
 from emulators.arrays import FitState, Indices, Matrix, Rows, Vector
 from emulators.emulator import Bounds, Emulator
+from emulators.formulas.expression import Expression, constant
 from emulators.kriging.mixture import Mixture
 from emulators.kriging.transformed import Link
 from emulators.models.curve import alignment, selection
 from emulators.models.curve.ensemble import Ensemble
+from emulators.models.curve.formula import mean_curve
 from emulators.models.curve.member import Member
 from emulators.models.curve.shared import SharedProcess, evenly
 from emulators.models.curve.summary import WholeCurve
@@ -255,6 +257,9 @@ class CurveGP(Emulator):
         known, curves = self._known(points)
         draws[:, known] = curves
         return self._link.transform.clip(draws)
+
+    def mean_formula(self, point: Expression) -> Expression:
+        return constant(self.y_[0]) if self.ensemble_ is None else mean_curve(self.ensemble_, point)
 
     def covariance(self, X: Any, X2: Any = None) -> NoReturn:
         raise TypeError("Curves have no one covariance matrix. Draw them with sample, and take that of the draws.")

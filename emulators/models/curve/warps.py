@@ -12,7 +12,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from emulators.arrays import Indices, Matrix, Vector
 
-_LEAST_SLOPE = 0.05  # no part of the axis is squeezed more than this, so that every warp rises
+LEAST_SLOPE = 0.05  # no part of the axis is squeezed more than this, so that every warp rises
 
 
 class Places(NamedTuple):
@@ -37,9 +37,9 @@ class Places(NamedTuple):
 
 def moved_knots(knots: Vector, shifts: Matrix) -> Matrix:
     """Where each run has the knots, (runs, knots). Any that would cross are kept in order."""
-    spare = knots * (1 - _LEAST_SLOPE) + shifts
+    spare = knots * (1 - LEAST_SLOPE) + shifts
     rising = np.maximum.accumulate(spare, axis=1) + np.minimum.accumulate(spare[:, ::-1], axis=1)[:, ::-1]
-    return rising / 2 + _LEAST_SLOPE * knots
+    return rising / 2 + LEAST_SLOPE * knots
 
 
 def hats(knots: Vector, positions: Vector) -> Matrix:

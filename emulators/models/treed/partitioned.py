@@ -5,12 +5,13 @@ Here a tree's cuts are positions on the unit cube, not ranks.
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emulators.arrays import Indices, Matrix, Vector
-from emulators.formulas.expression import Expression, Moments, constant, piecewise
+from emulators.formulas.expression import Expression, Moments, call, constant, piecewise, trace
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.correlation import Family
 from emulators.kriging.mixture import LANES
@@ -38,6 +39,13 @@ def inside(box: dict[int, tuple[float, float]], points: Matrix) -> Indices:
     for along, (low, high) in box.items():
         keep &= (points[:, along] > low) & (points[:, along] <= high)
     return np.flatnonzero(keep)
+
+
+def _holds(box: dict[int, tuple[float, float]], point: Expression) -> Expression:
+    """`inside`, as a formula."""
+    sides = [point[along] > low for along, (low, _) in box.items() if low > -math.inf]
+    sides += [1 - (point[along] > high) for along, (_, high) in box.items() if high < math.inf]
+    return math.prod(sides, start=constant(1.0))
 
 
 class Partitioned:
@@ -87,12 +95,14 @@ class Partitioned:
         return result[0], result[1]
 
     def formula(self, point: Expression) -> Moments:
-        def holds(box: dict[int, tuple[float, float]]) -> Expression:
-            sides = [point[along] > low for along, (low, _) in box.items() if low > -math.inf]
-            sides += [1 - (point[along] > high) for along, (_, high) in box.items() if high < math.inf]
-            return math.prod(sides, start=constant(1.0))
+        return piecewise(point, [(_holds(box, point), process.formula) for box, process in self._leaves])
 
-        return piecewise(point, [(holds(box), process.formula) for box, process in self._leaves])
+    def covariance_formula(self, point: Expression, others: Matrix) -> Expression:
+        row = constant(np.zeros(len(others)))
+        for box, process in self._leaves:
+            leaf = trace(partial(process.covariance_formula, others=others), point.size)
+            row += call(leaf, point, _holds(box, point)) * np.isin(np.arange(len(others)), inside(box, others))
+        return row
 
     def _gather(self, count: int, work: Callable[[Kriging, Matrix], ArrayLike], points: Matrix) -> Matrix:
         result = np.empty((count, len(points)))

@@ -143,3 +143,21 @@ def test_any_chain_of_operations_has_the_derivatives_that_differences_give(steps
     formula, points = trace(chain, 3), np.random.default_rng(0).random((5, 3))
     moved = [(evaluate(formula, points + h) - evaluate(formula, points - h)).T / 2e-7 for h in 1e-7 * np.eye(3)]
     assert_allclose(linearise(formula, points)[1], np.stack(moved, axis=-1), rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "base, levels, noisy",
+    [
+        ("stationary", 3, False),
+        ("stationary", 2, True),
+        ({"name": "auto", "effort": 0.25}, 2, False),
+        ("treed", 2, False),
+    ],
+)
+def test_a_finer_level_has_it_through_the_coarser_ones(base, levels, noisy):
+    level = np.repeat(range(levels), [24, 12, 8][:levels])
+    X = np.random.default_rng(0).random((len(level), 2))
+    y = np.exp(np.sin(6 * X[:, 0]) * np.cos(4 * X[:, 1]) * (1 + 0.3 * level) + 0.2 * level * X[:, 0])
+    model = emulators.create("multi-fidelity", base=base, noisy=noisy, transform="log").fit(X, y, level=level)
+    assert any(model.helps_.values())
+    check(model)
