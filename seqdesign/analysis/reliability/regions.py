@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from emulators.arrays import Matrix, Vector
 from seqdesign.analysis.distributions import REACH
@@ -23,7 +24,8 @@ PLAUSIBLE = 6.0
 
 _CHAINS, _STEPS = 128, 5  # each level keeps one point in `_STEPS`
 _LEVELS = 19  # which reaches 1e-13
-_WIDE, _SCOUTS, _STRIDES = 512, 24, 4
+_WIDE, _SCOUTS, _STRIDES = 512, 32, 4
+_SAME = 0.5  # scouts that end as near as this have found one point
 _NUDGE = 0.15  # for slopes: wide enough to step over an emulator's small wiggles
 
 
@@ -78,4 +80,5 @@ def scout(margins: Margins, width: int, rng: np.random.Generator) -> Matrix:
         # Deep in a region that is level, the slope says nothing, and the way is straight in.
         lost = (margin > 0) & (distance <= 0)
         here = np.where(lost[:, None], 0.7 * here, slopes * (distance.clip(-REACH, REACH) / steepness)[:, None])
-    return best[np.linalg.norm(best, axis=1) < REACH + 1]
+    best = best[np.linalg.norm(best, axis=1) < REACH + 1]
+    return best[~np.tril(cdist(best, best) < _SAME, -1).any(axis=1)]

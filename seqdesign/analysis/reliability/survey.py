@@ -17,10 +17,10 @@ LEVEL = 0.95
 
 _BLOCKS = 16
 _COMPONENTS = 4  # of the posterior, for the search and for points far from the threshold
-_PILOT = 2048
-_FEWEST, _MOST = 2048, 16384
+_PILOT = 1024
+_FEWEST, _AMPLE, _MOST = 2048, 16384, 65536
 _IN_DOUBT = 1024  # the sample doubles until this many points need the whole posterior: so it grows as the doubt shrinks
-_PRECISION = 0.02  # or until the sampling error is this share of the probability
+_PRECISION = 0.02  # or until the sampling error is this share of the probability; thrice that in an ample sample
 _AIMS = {0.0: 0.55, 1.0: 0.3, 3.0: 0.15}  # the share of the points for the event, by the factor on the emulator's sd
 
 
@@ -72,7 +72,8 @@ def survey(exceedance: Exceedance, inputs: NormalInputs, rng: np.random.Generato
             batches.append((scores, rows, points, ratios, z))
             count, in_doubt = count + _FEWEST, in_doubt + len(near)
         terms = np.concatenate([ratios * (z > 0) for *_, ratios, z in batches])
-        if _error_of_sum(terms) < _PRECISION / effort * terms.sum():
+        precision = _PRECISION / effort * (1 if count < _AMPLE * effort else 3)
+        if _error_of_sum(terms) < precision * terms.sum() or (count >= _AMPLE and not terms.any()):
             break
     scores, rows, points, ratios, z = map(np.concatenate, zip(*batches, strict=True))
     weights = ratios / count / inputs.possible_share
@@ -86,25 +87,34 @@ def _error_of_sum(terms: Vector) -> float:
 
 
 def _proposal(margins: Margins, width: int, rng: np.random.Generator) -> Proposal:
-    """One that covers what the searches found, fitted again to a pilot sample that tells how much each region holds."""
-    origin = np.zeros((1, width))
-    everywhere = Proposal.mixed((2, Proposal.at(origin)), (1, Proposal.at(origin, 2.0)))
+    """One that covers what the searches found, fitted again to pilot samples that tell how much each region holds."""
+    origin, shares = np.zeros((1, width)), qmc.Sobol(width + 1, rng=rng)
+    everywhere = Proposal.mixed((2, Proposal.at(origin)), (1, Proposal.at(origin, 2.0, 2.0)))
     *doubtful, last = climb(margins, width, rng)
-    first = Proposal.mixed(
-        (0.55, Proposal.covering(np.vstack([last, *(each[:: len(doubtful)] for each in doubtful)]), rng)),
-        (0.3, Proposal.at(scout(margins, width, rng))),
-        (0.15, everywhere),
-    )
-    scores, ratios = first.sample(qmc.Sobol(width + 1, rng=rng).random(_PILOT))
-    margin, sd = margins(scores)
-    wanted = np.zeros(_PILOT)
+    climbed = Proposal.covering(np.vstack([last, *(each[:: len(doubtful)] for each in doubtful)]), rng)
+    corners = scout(margins, width, rng)
+    # The mass of a half-space lies just behind its nearest point, in a layer that thins with the distance.
+    scouted = Proposal.at(corners * (1 + 0.8 / (1 + np.sum(corners**2, axis=1, keepdims=True))), along=0.35)
+    found = Proposal.mixed((0.5, climbed.with_tails()), (0.35, scouted.with_tails()), (0.15, everywhere))
+    proposal, pilots = found, []
+    for _ in range(2):
+        scores, ratios = proposal.sample(shares.random(_PILOT))
+        pilots.append((scores, _wanted(ratios, *margins(scores))))
+        scores, wanted = map(np.concatenate, zip(*pilots, strict=True))
+        if not wanted.any():
+            break
+        drawn = scores[systematic(wanted, _PILOT, rng)]
+        best = Proposal.mixed((1, Proposal.covering(drawn, rng)), (1, scouted), (0.1, everywhere)).weighed(drawn)
+        proposal = Proposal.mixed((0.87, best.with_tails()), (0.13, found))
+    return proposal
+
+
+def _wanted(ratios: Vector, margin: Vector, sd: Vector) -> Vector:
+    """How much of the sample should go to each pilot point. They add up to more, the more points share the weight."""
+    wanted = np.zeros(len(ratios))
     for caution, share in _AIMS.items():
         mass = ratios * ndtr(margin / (caution * sd + 1e-30))
-        if mass.sum() > 0:
-            # Cut off as Ionides (2008) does, so that one heavy point does not take all.
-            mass = np.minimum(mass, mass.sum() / np.sqrt(_PILOT))
+        if mass.sum() > 1e-100:
+            mass = np.minimum(mass, mass.sum() / np.sqrt(len(mass)))  # so that one heavy point does not take all
             wanted += share * mass / mass.sum()
-    if not wanted.any():
-        return first
-    second = Proposal.covering(scores[systematic(wanted, 1024, rng)], rng)
-    return Proposal.mixed((0.75, second), (0.2, first), (0.05, everywhere))
+    return wanted / np.sum(wanted**2) if wanted.any() else wanted
