@@ -58,17 +58,15 @@ _PROBLEMS = {
 
 def run(*, quick: bool = False) -> list[Figure]:
     problems = {"a wavy boundary": _PROBLEMS["a wavy boundary"]._replace(budget=8)} if quick else _PROBLEMS
-    figures, seeds = [], range(1 if quick else 2)
+    figures = []
     for name, problem in problems.items():
         for workers in (1, 4):
-            found = np.array([_campaign(problem, workers, seed, quick) for seed in seeds])
-            errors, held, needed = found.T
+            error, held, needed = _campaign(problem, workers, 0, quick)
             detail = (
-                f"P = {problem.probability:.2g}; {held.sum():.0f} of {len(held)} intervals hold; within "
-                f"{_CLOSE:.0%} from run {', '.join(f'{runs:.0f}' for runs in needed)} on"
+                f"P = {problem.probability:.2g}; the interval {'holds' if held else 'misses'}; "
+                f"within {_CLOSE:.0%} from run {needed:.0f} on"
             )
-            what = f"worst relative error, {name}, {problem.budget} runs, {workers} at a time"
-            figures.append(Figure(what, float(errors.max()), detail))
+            figures.append(Figure(f"relative error, {name}, {problem.budget} runs, {workers} at a time", error, detail))
     return figures
 
 

@@ -119,7 +119,10 @@ class Threshold(Goal):
         return self._study(situation.model, space_of(situation)).criterion(situation)
 
     def assess(self, findings: Findings) -> Record:
-        answer = self.answer(findings)
+        try:
+            answer = self.answer(findings)
+        except (ValueError, ArithmeticError) as error:  # a figure for the record is no reason to stop the runs
+            return figures({"probability": (math.nan, 0, 1)}, [f"It could not be worked out. {error}"])
         return figures({"probability": answer.probability}, answer.remarks)
 
     def answer(self, findings: Findings) -> "ThresholdAnswer":
@@ -160,7 +163,7 @@ class Threshold(Goal):
         return [
             (
                 partial(threshold.boundary, subject, study, self._event, words),
-                "The boundary, where the inputs fall, and the runs. Pale colour is where the emulator is in doubt.",
+                "The boundary, where the inputs fall, and the runs. Yellow is where the emulator is in doubt.",
             ),
             (partial(threshold.convergence, history, words), "The probability and its interval as the runs came in."),
         ]

@@ -16,7 +16,7 @@ from seqdesign.plots import style
 from seqdesign.plots.sections import Section
 from strategies.contour import Event
 
-_SHADES = LinearSegmentedColormap.from_list("chance", ["#ffffff", "#fdf0cf", style.ORANGE])
+_SHADES = LinearSegmentedColormap.from_list("chance", ["#ffffff", "#fdeec4", "#f3b98b"])
 
 
 def boundary(subject: Subject, study: Study, event: Event, words: str, *, ax: Axes | None = None) -> Axes:
@@ -28,13 +28,15 @@ def boundary(subject: Subject, study: Study, event: Event, words: str, *, ax: Ax
     if len(section.columns) == 2:
         mesh = ax.pcolormesh(*section.positions, chance, cmap=_SHADES, vmin=0, vmax=1, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=f"chance that {style.label(words)}")
-        if min(chance.shape) > 1 and np.nanmin(chance, initial=1) < 0.5 < np.nanmax(chance, initial=0):
-            ax.contour(*section.positions, chance, [0.5], colors="black", linewidths=1)
+        known = study.exceedance
+        margin = section.shaped(known.event.margin(known.posterior.mean(space.encode(section.rows))))
+        if min(margin.shape) > 1 and (margin < 0).any() and (margin > 0).any():
+            ax.contour(*section.positions, margin, [0], colors="black", linewidths=1)
         ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
-        ax.scatter(*typical, s=3, color=style.SKY, alpha=0.6, linewidths=0, label="inputs")
+        ax.scatter(*typical, s=4, color=style.BLUE, alpha=0.45, linewidths=0, label="inputs")
         places, failed = section.place(runs), section.place(subject.failed)
     else:
-        ax.plot(section.positions[0], chance, color=style.ORANGE)
+        ax.plot(section.positions[0], chance, color=style.VERMILION)
         ax.set(xlim=ax.get_xlim(), ylim=(-0.1, 1.1), ylabel=f"chance that {style.label(words)}")
         ax.plot(typical[0], np.full(len(typical[0]), -0.06), "|", color=style.SKY, alpha=0.3, label="inputs")
         places = [*section.place(runs), event.holds(subject.model.y_).astype(float)]
@@ -70,7 +72,7 @@ def convergence(history: Mapping[str, NDArray[Any]], words: str, *, ax: Axes | N
     if len(runs) and value[-1] > 0 and high.max() > 8 * value[-1]:
         ax.set(yscale="log", ylim=(max(low.min(), value[-1] / 100) / 1.5, min(1.5 * high.max(), 1)))
     else:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, 1.15 * high.max(initial=0) or 1)
     ax.locator_params(axis="x", integer=True, nbins=8)
     ax.set(xlabel="runs", ylabel=title)
     return style.finish(ax, legend=True)

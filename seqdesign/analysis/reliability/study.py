@@ -51,7 +51,9 @@ class ThresholdAnswer:
         return self._chance(X)
 
     def __str__(self) -> str:
-        return "\n".join([f"probability {self.probability}", *self.remarks])
+        value, low, high = self.probability
+        digits = 4 + int(-np.log10(max(1 - value, 1e-12))) if value > 0.9 else 4  # the nines of a yield say little
+        return "\n".join([f"probability {value:.{digits}g} ({low:.{digits}g} to {high:.{digits}g})", *self.remarks])
 
 
 class Study:
