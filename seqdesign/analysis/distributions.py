@@ -130,7 +130,7 @@ def _as_data(given: Any) -> Any:
     if isinstance(given, str | int | float | None):
         return given
     table = given if isinstance(given, Tabulated) else Tabulated.of(_inverse(given), _STORED_QUANTILES)
-    family = getattr(given, "dist", None)
+    family: Any = getattr(given, "dist", None)
     if isinstance(family, _FAMILIES) and type(getattr(stats, family.name, None)) is type(family):
         parameters = dict(zip(_parameters(family), given.args, strict=False)) | given.kwds
         if all(isinstance(value, numbers.Real) and math.isfinite(value) for value in parameters.values()):

@@ -213,7 +213,9 @@ class Threshold(Goal):
 
 
 def _finite(name: str, value: Any) -> float | None:
-    if value is not None and (isinstance(value, bool) or not isinstance(value, numbers.Real) or not np.isfinite(value)):
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value)
+    ):
         raise ValueError(f"{name} must be a finite number, not {value!r}.")
     return None if value is None else float(value)
 

@@ -33,7 +33,7 @@ def boundary(subject: Subject, study: Study, event: Event, words: str, *, ax: Ax
         if min(margin.shape) > 1 and (margin < 0).any() and (margin > 0).any():
             ax.contour(*section.positions, margin, [0], colors="black", linewidths=1)
         ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
-        ax.scatter(*typical, s=4, color=style.BLUE, alpha=0.45, linewidths=0, label="inputs")
+        ax.scatter(typical[0], typical[1], s=4, color=style.BLUE, alpha=0.45, linewidths=0, label="inputs")
         places, failed = section.place(runs), section.place(subject.failed)
     else:
         ax.plot(section.positions[0], chance, color=style.VERMILION)
@@ -47,7 +47,9 @@ def boundary(subject: Subject, study: Study, event: Event, words: str, *, ax: Ax
             x, y = (each[which] for each in places)
             ax.scatter(x, y, s=size, facecolors=face, edgecolors="black", linewidths=0.6, zorder=3, label=name)
     if len(subject.failed):
-        ax.scatter(*failed, s=30, marker="X", color=style.VERMILION, linewidths=0, zorder=3, label="failed")
+        ax.scatter(
+            failed[0], failed[1], s=30, marker="X", color=style.VERMILION, linewidths=0, zorder=3, label="failed"
+        )
     section.dress(ax)
     if len(space.names) > 2:
         ax.set_title(f"{ax.get_title()}\nruns are projected onto this plane", fontsize="small")
