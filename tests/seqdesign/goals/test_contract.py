@@ -223,7 +223,7 @@ def test_a_campaign_file_and_suggest_take_the_goal_and_status_and_the_report_sho
     assert json.loads(command(capsys, "status", file, "--json")[1])["goal"]["name"] == stored.goal.name
 
     with pytest.MonkeyPatch.context() as patch:  # the chapters on the emulators are dear, and have their own tests
-        patch.setattr("seqdesign.report.chapters.subject_of", lambda *_: float("not wanted"))
+        patch.setattr("seqdesign.report.chapters.subject_of", lambda *_, **__: float("not wanted"))
         top = stored.report().read_text(encoding="utf-8").partition("Can I trust")[0]
     assert text in top and "<img" in top
 
