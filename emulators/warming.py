@@ -1,10 +1,11 @@
 """Compiling a model's kernels in other processes, while a campaign's first design runs.
 
 A helper fits each model to a few made-up runs, which leaves its compiled code in the disk cache. The campaign never
-waits for a helper: it compiles whatever it does not find there. It takes `auto`'s members from first to last, so the
-helpers start from the other end. A thread would not do, as numba compiles one function at a time, and holds the GIL.
+waits for a helper: it compiles whatever it does not find there. So the helpers start with the members of `auto` that
+the campaign comes to late. A thread would not do, as numba compiles one function at a time, and holds the GIL.
 """
 
+import gc
 import json
 import os
 import subprocess
@@ -23,6 +24,7 @@ from emulators.threads import limit_threads, thread_count
 from emulators.training import TrainingData
 
 _MOST_HELPERS = 3
+_ORDER = ("treed", "latent", "deep", "composite")  # the first needs least of what the campaign is compiling meanwhile
 _KERNELS = {"structured": "emulators.structured", "stationary": "emulators.kriging.lengths"}  # if not the model's own
 _START = (
     "import sys, json; sys.path[:] = json.loads(sys.argv[1]); from emulators.warming import main; main(sys.argv[2:])"
@@ -56,8 +58,7 @@ def _lacking(model: Emulator, width: int) -> list[str]:
         from emulators.models.auto.members import eligible
 
         members = eligible(TrainingData.exact(np.zeros((2, width)), np.zeros(2)))
-        # The output's scale is chosen first of all, with the structured process.
-        wanted = [*(name for name in reversed(members) if name != "structured"), "structured"]
+        wanted = [name for name in dict.fromkeys([*_ORDER, *members]) if name in members]
     elif wanted:
         wanted.append("stationary")  # on which the other models stand
     return [name for name in dict.fromkeys(wanted) if lacks_code(_KERNELS.get(name, f"emulators.models.{name}"))]
@@ -81,6 +82,7 @@ def main(models: list[str]) -> None:
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
+    gc.disable()  # it would take a twentieth of the compiler's time
     with limit_threads(1):
         for name in models:
             rehearse(name)

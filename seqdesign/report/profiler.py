@@ -64,11 +64,17 @@ class Profile:
     output: str
     ticks: list[float]  # from the bottom of its plots to the top
     plots: list[Plot]
-    number: list[str]  # the prediction, and the ends of its band if it has one
+    number: list[float]  # the prediction, and the ends of its band if it has one
     grid: list[float]  # from 0 to 100
     grid_ends: tuple[str, str]
     note: str = ""
     model: int | None = None  # its formula's position in the script; None if it is too large for the page
+
+    @property
+    def digits(self) -> int:
+        """Six, and more for an output that varies little beside its size."""
+        size = max(abs(self.ticks[0]), abs(self.ticks[-1])) / (self.ticks[-1] - self.ticks[0])
+        return int(np.clip(6 + np.log10(size), 6, 15))
 
 
 class Profiler(NamedTuple):
@@ -85,7 +91,7 @@ def profiler_of(campaign: Any) -> Profiler | None:
     subjects = []
     for name in campaign.output_names:
         with suppress(ValueError):  # too few runs
-            subjects.append(subject_of(campaign, name))
+            subjects.append(subject_of(campaign, name, curves=True))
     if not subjects:
         return None
     first, formulas, left = subjects[0], list[Formula](), _NUMBERS
@@ -115,7 +121,7 @@ def _slider(subject: Subject, column: int, start: Any) -> Slider:
 
 def _profile(subject: Subject, sliders: list[Slider], start: Rows) -> Profile:
     model: Any = subject.model
-    curve = model.y_.ndim > 1
+    curve = subject.is_curve
     banded = "variance" in model.offers and not curve
 
     def predicted(rows: Rows) -> Matrix:
@@ -132,7 +138,7 @@ def _profile(subject: Subject, sliders: list[Slider], start: Rows) -> Profile:
             rows = np.repeat(start, len(slider.places), axis=0)
             rows[:, j] = subject.sweep(j, _STEPS)
             lines.append(predicted(rows))
-        number = [f"{value:.6g}" for value in predicted(start)[: 3 if banded else 1, 0]]
+        number = predicted(start)[: 3 if banded else 1, 0].tolist()
     # One scale for every setting of the sliders, so that a curve's slope says how much its input matters.
     everywhere = model.predict(model.scaling_.decode(random_points(model.scaling_, 256, seed=3)))
     seen = np.concatenate([np.ravel(values) for values in (everywhere, model.y_, *lines)])
@@ -149,13 +155,13 @@ def _plot(x: Vector, heights: Matrix) -> Plot:
 def _formula(subject: Subject, numbers: int) -> tuple[Formula | None, str]:
     """An output's formula for the script, and what the reader should know of it."""
     model, name = subject.model, subject.output
-    found = within(model, int(numbers * (1 if model.y_.ndim > 1 else _MEANS_SHARE)))
+    found = within(model, int(numbers * (1 if subject.is_curve else _MEANS_SHARE)))
     if found is None:
         return None, f"The model of {name} does not fit into this page, so it is shown only at the starting point."
     notes = [f"The page's {name} differs from the emulator's by an RMS of {found.distance:.2g}."] * (
         found.kind != "whole"
     )
-    if model.y_.ndim > 1 or "variance" not in model.offers:
+    if subject.is_curve or "variance" not in model.offers:
         return found.formula, " ".join(notes)
     formula, factor = with_band(model, found.formula, numbers - found.formula.numbers)
     if factor > 1.02:

@@ -16,7 +16,6 @@ function model(part, numbers, size) {
 
 function start(models) {
   const root = document.querySelector(".profiler"), all = (where, what) => [...where.querySelectorAll(what)];
-  const short = value => String(Number(value.toPrecision(6)));
 
   const inputs = all(root, "[data-input]").map(card => {
     const {kind, places, choices} = JSON.parse(card.dataset.input);
@@ -32,9 +31,10 @@ function start(models) {
       // The point is exactly the one that is shown. Digits are counted from the input's range.
       if (kind === "log") input.place = Math.log10(box.value = Number((10 ** input.place).toPrecision(4)));
       else if (kind === "choice") box.value = choices[input.place][1];
+      else if (kind === "integer") box.value = input.place;
       else {
-        const size = Math.log10(Math.abs(input.place) / (last - first) + 1e-3);
-        box.value = input.place = kind === "integer" ? input.place : Number(input.place.toPrecision(max(4, min(5 + floor(size), 17))));
+        const digits = 5 + floor(Math.log10(fabs(input.place) / (last - first) + 1e-3));
+        box.value = input.place = Number(input.place.toPrecision(min(max(digits, 4), 17)));
       }
       moved();
     };
@@ -62,7 +62,7 @@ function start(models) {
   function moved() {
     for (const readout of all(root, ".readout[data-model]")) {
       const results = models[readout.dataset.model](point());
-      all(readout, "output").forEach((output, k) => output.value = short(results[k]));
+      all(readout, "output").forEach((output, k) => output.value = Number(results[k].toPrecision(readout.dataset.digits)));
     }
     for (const input of inputs)
       for (const mark of all(input.card, "[data-model] .mark")) mark.setAttribute("d", `M${input.across(input.place)},0V100`);

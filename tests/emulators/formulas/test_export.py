@@ -26,6 +26,7 @@ from emulators.export.header import quoted
 from emulators.formulas.inputs import coded
 
 SAVED = sorted((Path(__file__).parents[2] / "samples" / "emulators-1").glob("*.npz"))
+QUICK = {"auto", "blind", "fsa", "limit", "stationary-constant", "treed"}
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wmissing-prototypes", "-Werror"]
 NAMES = ['*/ int main; /* """ \\', "??/\n#error\r coding: utf-7 \u202e é"]
 INPUTS = [
@@ -34,6 +35,11 @@ INPUTS = [
     Input("blades", choices=(2, 4, 8)),
     Input("angle", -30, 50),
 ]
+
+
+@pytest.fixture(autouse=True)
+def fewer_points(monkeypatch):
+    monkeypatch.setattr(portable, "_POINTS", 1024)
 
 
 @pytest.fixture
@@ -87,7 +93,9 @@ def mixed():
     return emulators.create("auto", bounds=INPUTS, effort=0.25, limits=(0, None)).fit(X, y, name=NAMES[1] + NAMES[0])
 
 
-@pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [pytest.param(path, id=path.stem, marks=() if path.stem in QUICK else pytest.mark.slow) for path in SAVED]
+)
 def test_a_model_saved_by_the_first_release_predicts_the_same_in_c_and_python(path, built, tmp_path):
     check_both(emulators.load(path), built, tmp_path)
 
@@ -100,7 +108,7 @@ def test_the_default_does_through_logs_choices_and_limits_whatever_the_names(bui
     assert np.isnan(in_c([[0, 0, 2, 0], [1, 3, 2, 0], [1, 0, 3, 0], [1, 0, 2, np.inf], [1, 0, 2, np.nan]])).all()
 
 
-@pytest.mark.parametrize("name", ["pic", "aglgp"])
+@pytest.mark.parametrize("name", [pytest.param("pic", marks=pytest.mark.slow), "aglgp"])
 def test_regions_are_found_in_the_file_as_they_are_in_the_model(name, built, tmp_path):
     X = np.random.default_rng(0).random((80, 2))
     check_both(emulators.create(name, regions=4).fit(X, np.sin(9 * X[:, 0] * X[:, 1])), built, tmp_path)

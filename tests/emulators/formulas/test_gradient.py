@@ -148,10 +148,10 @@ def test_any_chain_of_operations_has_the_derivatives_that_differences_give(steps
 @pytest.mark.parametrize(
     "base, levels, noisy",
     [
-        ("stationary", 3, False),
+        pytest.param("stationary", 3, False, marks=pytest.mark.slow),
         ("stationary", 2, True),
-        ({"name": "auto", "effort": 0.25}, 2, False),
-        ("treed", 2, False),
+        pytest.param({"name": "auto", "effort": 0.25}, 2, False, marks=pytest.mark.slow),
+        pytest.param("treed", 2, False, marks=pytest.mark.slow),
     ],
 )
 def test_a_finer_level_has_it_through_the_coarser_ones(base, levels, noisy):

@@ -101,3 +101,14 @@ def test_a_mixtures_band_is_as_close_as_the_page_says():
     _, low, high = evaluate(formula, model.scaling_.encode(XX := 0.1 + 0.8 * XX)).T
     misses = np.abs(np.log((high - low) / np.ptp(model.interval(XX), axis=0)))
     assert factor < 1.3 and np.mean(misses < np.log(factor)) > 0.8
+
+
+def test_curves_flat_outputs_and_large_offsets_are_drawn_too():
+    times = np.linspace(0, 1, 12)
+    outputs = {"trace": sd.Curve(times), "flat": sd.Output(), "pressure": sd.Output()}
+    campaign = sd.Campaign({"x": (0, 1)}, emulator="stationary", outputs=outputs, seed=0)
+    for run in campaign.ask(6):
+        campaign.tell(run, {"trace": (x := run.inputs["x"]) * times, "flat": 2.0, "pressure": 101325 + x**2})
+    trace, flat, pressure = profiler.profiler_of(campaign).profiles
+    assert [each.model for each in (trace, flat, pressure)] == [0, 1, 2] and len(trace.grid) == 12
+    assert flat.number[0] == 2 and "nan" not in flat.plots[0].band and pressure.digits >= 10
