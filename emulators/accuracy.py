@@ -52,8 +52,8 @@ def estimate_rmse(posterior: Posterior, points: Matrix, forecasts: Matrix) -> tu
     ratios = np.minimum(np.abs(errors) / np.maximum(sds, 1e-15), 5.0) / np.sqrt(2 / np.pi)  # honest ones average 1
     correction, gathering = (ratios.sum() + 1) / (len(ratios) + 1), math.log(expected / typical)
     if len(posterior.components) > 1:
-        return float(0.95 * expected * correction**0.25), 0.18 + 0.7 * gathering
-    return float(expected * math.exp(gathering / 2) * correction**0.75), 0.45 + 0.7 * gathering
+        return float(0.95 * expected * correction**0.25), 0.18 + 0.55 * min(gathering, 1.0)
+    return float(expected * math.exp(gathering / 2) * correction**0.75), 0.45 + 0.4 * min(gathering, 1.0)
 
 
 def left_out_floor(posterior: Posterior, points: Matrix) -> float:
@@ -74,5 +74,5 @@ def with_interval(rmse: float, doubt: float, outputs: Matrix, inputs: int) -> Er
     """
     if len(outputs) < max(10, 2 * inputs) or not np.ptp(outputs, axis=0).any():
         return ErrorEstimate(rmse, math.nan, math.nan)
-    factor = math.exp(1.96 * math.sqrt(min(doubt, 2.0) ** 2 + inputs / len(outputs) / 4 + 1 / len(outputs)))
+    factor = math.exp(1.96 * math.sqrt(doubt**2 + inputs / len(outputs) / 4 + 1 / len(outputs)))
     return ErrorEstimate(rmse, rmse / factor, rmse * factor)

@@ -68,6 +68,7 @@ class Emulator(Estimator):
     _forecasts: Matrix  # the error and the predicted sd of each run that `update` took in
     _state: FitState  # empty while all outputs are equal
     _built: Mixture | None
+    _carried: TransformedMixture | None = None  # that posterior on the output's own scale, if there is a transform
     _formula: Formula | None = None
     _file: Path | None = None  # where the state was read from, if it was
 
@@ -207,7 +208,7 @@ class Emulator(Estimator):
             # Without a centre to add back, a small output keeps its digits.
             means = np.bincount(self._site_of_run, y) / np.bincount(self._site_of_run)
             self.output_mean_, self._untransformed = 0.0, runs._replace(outputs=means / self.output_scale_)
-        self._built = self._formula = self._file = None
+        self._built = self._carried = self._formula = self._file = None
 
     def _draft(self) -> Self:
         draft = object.__new__(type(self))
@@ -281,8 +282,10 @@ class Emulator(Estimator):
         self._require_fit()
         if self._link.transform == Transform():
             return self._build()
-        link = self._link._replace(unit=self.output_scale_)
-        return TransformedMixture(self._build(), link, self._untransformed, self.noisy_)
+        if self._carried is None or self._carried.latent is not self._build():
+            link = self._link._replace(unit=self.output_scale_)
+            self._carried = TransformedMixture(self._build(), link, self._untransformed, self.noisy_)
+        return self._carried
 
     @property
     def scale_(self) -> str:
@@ -439,7 +442,9 @@ class Emulator(Estimator):
 
     def __getstate__(self) -> dict[str, Any]:
         """The posterior holds closures, and is rebuilt on first use."""
-        return self.__dict__ | ({"_built": None, "_formula": None} if self.__sklearn_is_fitted__() else {})
+        return self.__dict__ | (
+            dict.fromkeys(["_built", "_carried", "_formula"]) if self.__sklearn_is_fitted__() else {}
+        )
 
     def _summary(self) -> dict[str, str]:
         if not self.__sklearn_is_fitted__():

@@ -136,6 +136,8 @@ class Scaling:
         self.columns = [slice(int(start), int(stop)) for start, stop in pairwise(edges)]
         self.width = int(edges[-1])
         self.has_choices = any(item.choices for item in self.inputs)
+        plain = not any(item.choices or item.log for item in self.inputs)
+        self._linear = np.transpose([_extent(item) for item in self.inputs]) if plain else None  # starts and spans
 
     @property
     def spans(self) -> Vector:
@@ -149,6 +151,8 @@ class Scaling:
 
     def encode(self, X: Any) -> Matrix:
         rows = as_rows(X, self.names)
+        if self._linear is not None and rows.dtype == float and np.isfinite(rows).all():
+            return np.ascontiguousarray((rows - self._linear[0]) / self._linear[1])
         points = np.zeros((len(rows), self.width))
         for j, (item, columns) in enumerate(zip(self.inputs, self.columns, strict=True)):
             what = f'X, column {j} ("{item.name}"),'

@@ -7,6 +7,7 @@ A pole that lies further off bends the scale less, so the family also holds all 
 
 import math
 import warnings
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -95,6 +96,7 @@ class Transform(NamedTuple):
             y = self.low + (self.high - self.low) / (1 + np.exp(-inside))
         return y + (z - inside) * np.where(z < inside, first_slope, last_slope)
 
+    @lru_cache(maxsize=64)  # noqa: B019  A transform is six numbers.
     def tails(self) -> list[tuple[float, float]]:
         """Where `backward` turns straight at each end, and its slope from there on."""
         return [

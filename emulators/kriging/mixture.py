@@ -56,6 +56,9 @@ class Mixture:
         self.exact = not runs.noisy if exact is None else exact
 
     def mean(self, points: Matrix) -> Vector:
+        if 0 < len(points) < LANES:
+            return self._pin(points, self._average([self._mean_at_few(part, points) for part in self.components]))
+
         def block(points: Matrix) -> list[Vector]:
             return [self._pin(points, self._average(self._map(lambda part: part.mean(points), points)))]
 
@@ -140,6 +143,12 @@ class Mixture:
         means[:, known], variances[:, known] = self.outputs[sites], 0.0
         return means, variances
 
+    def _mean_at_few(self, part: Component, points: Matrix) -> Vector:
+        """An optimiser asks point by point. A component that is `rowwise` calls no BLAS, so it needs no blocks."""
+        if getattr(part, "rowwise", False):
+            return part.mean(points)
+        return self._in_blocks(lambda block: [part.mean(block)], points)[0]
+
     def _map(self, work: Callable[[Component], Result], points: Matrix) -> list[Result]:
         if len(points) * len(self.sites) < _WORTH_THREADS:
             return [work(part) for part in self.components]
@@ -166,7 +175,8 @@ class Mixture:
 
     def _pin(self, points: Matrix, values: Matrix) -> Matrix:
         known, sites = self._known(points)
-        values[..., known] = self.outputs[sites]
+        if len(known):
+            values[..., known] = self.outputs[sites]
         return values
 
     def _known(self, points: Matrix) -> tuple[Indices, Indices]:
@@ -174,8 +184,8 @@ class Mixture:
         if not self.exact:
             return np.empty(0, np.intp), np.empty(0, np.intp)
         direction, keys, order = self._site_index
-        nearest = order[np.searchsorted(keys, points @ direction)]
-        known = np.flatnonzero(np.abs(points - self.sites[nearest]).max(axis=1) <= SAME_SITE)
+        nearest = order[keys.searchsorted(points @ direction)]
+        (known,) = (np.abs(points - self.sites[nearest]).max(axis=1) <= SAME_SITE).nonzero()
         return known, nearest[known]
 
     @cached_property

@@ -28,7 +28,8 @@ SCALARS = 13
 DIRECTIONS = 3  # and one more, along which the volatility changes
 TERMS = 6  # of each series: a straight line, then sines
 BENDS = 5
-_POLES = (0.2, 0.02)  # how far outside the cube the logarithms would be infinite
+_POLES = np.array([0.2, 0.2, 0.02, 0.02])  # how far outside the cube the logarithms would be infinite
+_SIGNS = np.array([1.0, -1.0, 1.0, -1.0])
 _SWELL_LIMIT = 2.0  # of the log volatility
 _TIE = 0.5  # an input with a short length is likely to weigh in the directions too
 
@@ -47,18 +48,18 @@ class Features(NamedTuple):
 
 def bends(points: Matrix) -> Matrix:
     """The curves that each u is made of, less ½, (inputs × BENDS, points). Outside the cube they are straight."""
-    columns = points.T
-    return np.ascontiguousarray(np.stack(_curves(columns), axis=1).reshape(BENDS * len(columns), len(points)))
+    columns = points.T[:, None]
+    logarithms = _logarithm(columns, _SIGNS[:, None], _POLES[:, None])
+    return np.ascontiguousarray(
+        np.concatenate([columns - 0.5, logarithms], axis=1).reshape(BENDS * len(columns), len(points))
+    )
 
 
-def _curves(columns: Any) -> list[Any]:
-    inside = columns.clip(0, 1)
-    curves = [columns - 0.5]
-    for pole in _POLES:
-        for sign, near in ((1, inside), (-1, 1 - inside)):
-            height = np.log1p(near / pole) + sign * (columns - inside) / (near + pole)
-            curves.append(sign * (height / np.log1p(1 / pole) - 0.5))
-    return curves
+def _logarithm(x: Any, sign: Any, pole: Any) -> Any:
+    """A curve that rises from −½ to ½ across the cube, most steeply at its low end if `sign` is 1."""
+    near = sign * x + (1 - sign) / 2
+    inside = near.clip(0, 1)
+    return sign * ((np.log1p(inside / pole) + (near - inside) / (inside + pole)) / np.log1p(1 / pole) - 0.5)
 
 
 @compiled
@@ -131,6 +132,18 @@ def push_forward(values: Vector, curves: Matrix) -> Features:
 
 
 @compiled
+def stacked_features(values: Vector, curves: Matrix) -> Matrix:
+    """The places, the terms and the volatility, in one array."""
+    found = push_forward(values, curves)
+    places, terms = len(found.places), len(found.terms)
+    stacked = np.zeros((places + terms + 1, curves.shape[1]))
+    for k in range(places + terms):
+        add_multiple(stacked[k], 1.0, found.places[k] if k < places else found.terms[k - places])
+    add_multiple(stacked[-1], 1.0, found.volatility)
+    return stacked
+
+
+@compiled
 def pull_back(
     values: Vector, curves: Matrix, features: Features, by_place: Matrix, by_term: Matrix, by_swell: Vector
 ) -> Vector:
@@ -178,7 +191,11 @@ def features_formula(values: Vector, point: Expression) -> Expression:
     rates, sizes, odds, reaches, directions = split(values, width)
     shares = np.exp(np.column_stack([np.zeros(width), values[BENDING : BENDING + BENDS - 1] + odds]))
     shares = shares / shares.sum(axis=1, keepdims=True)
-    u: Any = sum(curve * share for curve, share in zip(_curves(point), shares.T, strict=True))
+    curves = [
+        point - 0.5,
+        *(_logarithm(point, sign, pole) for sign, pole in zip(_SIGNS.tolist(), _POLES.tolist(), strict=True)),
+    ]
+    u: Any = sum(curve * share for curve, share in zip(curves, shares.T, strict=True))
     along = u @ (np.exp(reaches[:, None] + _TIE * rates) * directions).T
     # Each input's series: a straight line, then sines whose sizes fall.
     order, owner = np.tile(np.arange(TERMS), width), np.repeat(np.arange(width), TERMS)

@@ -5,8 +5,10 @@ from scipy import integrate, stats
 from scipy.stats import qmc
 
 from emulators import AutoGP, StationaryGP
+from emulators.kriging.calibrated import Calibrated
 from emulators.models.auto.evidence import Evidence, crps
 from emulators.models.auto.members import subset_for_fitting
+from emulators.models.auto.thinning import thinned
 from emulators.models.deep import DeepGP
 from emulators.models.deep.process import whitened_likelihood
 from emulators.training import TrainingData
@@ -146,3 +148,51 @@ def test_the_sites_that_it_learns_from_hold_those_beside_a_jump_and_still_fill_t
     assert len(chosen) == 300
     assert beside(chosen) >= 0.9 * beside(sites) > 5
     assert np.histogram2d(*chosen.T, bins=3)[0].min() >= 8
+
+
+def test_one_point_alone_has_the_mean_that_it_has_among_many(on_a_step):
+    alone = [on_a_step.predict(XX[[row]])[0] for row in range(5)]
+    assert_allclose(alone, on_a_step.predict(XX, return_std=True)[0][:5], rtol=1e-12)
+
+
+def test_a_few_components_stand_for_many(on_a_step, monkeypatch):
+    monkeypatch.setattr("emulators.models.auto.thinning._BUDGET", 6 * len(X))
+    whole = on_a_step.posterior_
+    weights, factor = thinned(whole, 1.0)
+    means = np.array([part.mean(XX) for part in whole.components])
+    assert np.count_nonzero(weights) <= 6 < len(weights) / 2
+    assert weights.min() >= 0 and weights.sum() == pytest.approx(1) and factor >= 1
+    assert np.std((weights - whole.weights) @ means) < 0.4 * np.median(np.std(means - whole.weights @ means, axis=1))
+
+
+def test_a_calibration_scales_sd_covariance_intervals_and_draws_alike(on_a_step):
+    one, three, points = Calibrated(on_a_step.posterior_, 1.0), Calibrated(on_a_step.posterior_, 3.0), XX[:5]
+    mean, variance = one.moments(points)
+    assert_allclose(three.moments(points), [mean, 9 * variance])
+    assert_allclose(three.covariance(points, points), 9 * one.covariance(points, points))
+    assert_allclose(three.quantiles(points, [0.9])[0] - mean, 3 * (one.quantiles(points, [0.9])[0] - mean), rtol=1e-4)
+    wide, narrow = (each.draws(points, 4, np.random.default_rng(0)) - mean for each in (three, one))
+    assert_allclose(wide, 3 * narrow, atol=1e-12)
+
+
+def test_the_estimated_rmse_has_an_interval_once_the_runs_support_one(on_a_step):
+    value, low, high = on_a_step.rmse_interval()
+    assert value == on_a_step.rmse_estimate()
+    assert low < rmse(on_a_step, step) < high and low < value < high < 5 * value
+    for outputs in (step(X[:8]), np.ones(20)):
+        assert np.isnan(StationaryGP().fit(X[: len(outputs)], outputs).rmse_interval()[1:]).all()
+
+
+def test_a_single_fit_that_rings_beside_a_jump_still_knows_its_error():
+    sites = qmc.LatinHypercube(2, rng=3).random(100)
+    model = StationaryGP(starts=3).fit(sites, step(sites))
+    assert 0.5 < model.rmse_estimate() / rmse(model, step) < 2
+
+
+def test_regimes_along_an_input_go_to_the_treed_member():
+    def regimes(X):
+        return np.where(X.min(axis=1) < 0.3, 0.0, 2 + X[:, 0])
+
+    sites = np.vstack([X, XX[:40]])
+    weights = AutoGP(effort=0.25).fit(sites, regimes(sites)).weights_
+    assert max(weights, key=weights.get) == "treed"

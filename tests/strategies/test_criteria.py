@@ -116,3 +116,15 @@ def test_cv_picks_beside_the_flagged_peak_but_not_on_a_run():
 def test_bad_options_are_named(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         make()
+
+
+def test_with_many_inputs_the_default_keeps_further_from_the_corners_than_alm():
+    rng = np.random.default_rng(0)
+    sites, candidates = rng.random((40, 8)), rng.random((600, 8))
+    model = emulators.StationaryGP(starts=2, bounds=[(0, 1)] * 8).fit(sites, np.sin(3 * sites).prod(axis=1))
+
+    def radius(strategy):
+        best = np.argsort(-strategy(model, candidates, seed=0))[:20]
+        return np.linalg.norm(candidates[best] - 0.5, axis=1).mean()
+
+    assert radius(strategies.Auto()) < 0.95 * radius(strategies.ALM())

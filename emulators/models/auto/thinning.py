@@ -11,8 +11,8 @@ from emulators.kriging.mixture import Mixture
 from emulators.kriging.search import spread_points
 from emulators.threads import parallel_map
 
-_BUDGET = 1500  # components × sites
-_FEWEST = (5, 12)  # one for each input, within this range: more inputs leave more ways to disagree
+_BUDGET = 1320  # components × sites
+_FEWEST = (4, 12)  # one for each input, within this range: more inputs leave more ways to disagree
 _POINTS = 512  # at which the few must agree with the many
 
 

@@ -64,6 +64,7 @@ class CompositeKriging(Kriging):
     """The conditional at given parameters. The volatility and τ² follow from them and the runs."""
 
     kernel: Composite
+    rowwise = True
 
     def __init__(self, values: Vector, runs: TrainingData) -> None:
         data = prepare(runs)

@@ -4,6 +4,7 @@ import numpy as np
 
 from emulators.arrays import FitState, Matrix, Vector
 from emulators.emulator import Bounds, Emulator
+from emulators.kriging.blend import BlendKriging
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.mixture import Mixture
 from emulators.kriging.resampling import normalised, resample
@@ -100,7 +101,7 @@ class DeepGP(Emulator):
             covariance = DeepCovariance(values, model.columns)
             features, noise = covariance.features(runs.sites), np.exp(values[network.NOISE]) * model.noisy
             diagonal = _NUGGET * covariance.diagonal(features) + noise / runs.counts
-            return Kriging(
+            return BlendKriging(
                 covariance, constant, runs, nugget=0, noise=noise, site_noise=diagonal, prior=(0, 0), features=features
             )
 

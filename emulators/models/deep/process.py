@@ -10,11 +10,11 @@ import numpy as np
 from emulators.arrays import Matrix, Vector
 from emulators.formulas import expression
 from emulators.formulas.expression import Expression
+from emulators.kriging.blend import Blend, blended
 from emulators.kriging.correlation import (
     MATERN32,
     SQUARED_EXPONENTIAL,
     correlate_with_slopes,
-    cross_correlation,
     feature_gradient,
     pair_distances,
 )
@@ -46,6 +46,8 @@ class DeepCovariance:
 
     def __init__(self, values: Vector, columns: Matrix) -> None:
         self.values, self.level = values, forward_pass(values, columns)[0][-1].mean()
+        share = _share(values)
+        self.blend = Blend(len(columns) + 1, 1 - share, share, float(np.exp(values[FINE])), swelling=True)
 
     def features(self, points: Matrix) -> Matrix:
         features = forward_pass(self.values, np.ascontiguousarray(points.T - 0.5))[0]
@@ -53,11 +55,7 @@ class DeepCovariance:
         return features
 
     def between(self, features: Matrix, others: Matrix) -> Matrix:
-        root = np.exp(self.values[FINE] / 2)
-        smooth = cross_correlation(SQUARED_EXPONENTIAL, features[:-1], others[:-1])
-        rough = cross_correlation(MATERN32, root * features[:-1], root * others[:-1])
-        _blend(smooth, rough, _share(self.values), features[-1], others[-1])
-        return smooth
+        return blended(self.blend, features, others)
 
     def diagonal(self, features: Matrix) -> Vector:
         return features[-1] ** 2
@@ -73,14 +71,6 @@ class DeepCovariance:
 @compiled
 def _share(values: Vector) -> float:
     return 1.0 / (1.0 + np.exp(-values[ROUGH]))
-
-
-@compiled
-def _blend(smooth: Matrix, rough: Matrix, share: float, amplitudes: Vector, others: Vector) -> None:
-    for i in range(len(amplitudes)):
-        row, local, own = smooth[i], rough[i], amplitudes[i]
-        for j in range(len(others)):
-            row[j] = own * others[j] * (row[j] + share * (local[j] - row[j]))
 
 
 @compiled
