@@ -81,7 +81,7 @@ def expected_improvement(
 ) -> Criterion:
     """The log of the improvement that a run is expected to make, counting none where it would be infeasible.
 
-    doubt: a factor on a single objective's sd. Below 1, it favours the best basin over those that might be better.
+    doubt: a factor on the objectives' sds. Below 1, it favours the best basin over those that might be better.
     far: count a front's volume from beyond the worst runs, which favours its ends.
     """
     values = {name: values_at_runs(models[name], done) for name in programme.outputs}
@@ -107,14 +107,15 @@ def expected_improvement(
     costs = programme.costs(outcomes)
     allowed = np.broadcast_to(programme.constraints.met(outcomes, runs.rows), costs.shape[:2])
     if len(programme.signs) == 1:
-        gain = _gain_on_best(programme, scenarios, costs[..., 0], allowed, runs.points, doubt)
+        gain = _gain_on_best(programme, scenarios, costs[..., 0], allowed, runs.points)
     else:
         reference = reference_for(programme.costs(values), feasible, far=far)
         gain = _gain_on_front(programme, scenarios, costs, allowed, reference)
 
     def score(candidates: Candidates) -> Vector:
         moments = {name: each.at(candidates.points) for name, each in scenarios.items()}
-        terms = [gain(moments), *programme.constraints.log_chances(scenarios, moments, candidates.rows)]
+        objectives = {name: (moments[name][0], doubt * moments[name][1]) for name in programme.signs}
+        terms = [gain(objectives), *programme.constraints.log_chances(scenarios, moments, candidates.rows)]
         if len(open_runs.rows):
             return _log_mean(sum(terms[1:], terms[0]))
         return np.sum([_log_mean(term) for term in terms], axis=0)  # nothing ties the outputs' scenarios together
@@ -135,7 +136,7 @@ def _contenders(costs: Matrix, feasible: Rows, points: Matrix) -> Indices:
 
 
 def _gain_on_best(
-    programme: Programme, scenarios: Mapping[str, Scenarios], costs: Matrix, allowed: Rows, points: Matrix, doubt: float
+    programme: Programme, scenarios: Mapping[str, Scenarios], costs: Matrix, allowed: Rows, points: Matrix
 ) -> Gain:
     """The improvement is on the model's own scale, where it has a closed form."""
     ((name, sign),) = programme.signs.items()
@@ -149,7 +150,7 @@ def _gain_on_best(
         best = np.minimum(best, fitted[np.arange(len(fitted)), which][:, None])
 
     def gain(moments: Moments) -> Matrix:
-        mean, sd = moments[name][0], doubt * moments[name][1]
+        mean, sd = moments[name]
         return np.log(sd) + log_improvement((best - RESOLUTION - sign * mean) / sd)
 
     return gain

@@ -10,7 +10,7 @@ from seqdesign.goals.optimum import Maximize, Minimize
 from seqdesign.goals.pareto import Pareto
 from seqdesign.goals.surface import Surface
 from seqdesign.goals.threshold import Threshold
-from seqdesign.names import find, hint, listed, quoted
+from seqdesign.names import find, fold, hint, listed, quoted
 
 __all__ = ["Ending", "Findings", "Goal", "default", "from_json", "from_table", "resolve"]
 
@@ -57,7 +57,7 @@ def from_table(table: Mapping[str, Any], folder: Path) -> Goal:
     known = list(dict.fromkeys(key for kind in _KINDS.values() for key in kind.table_keys))
     spelt: dict[str, Any] = {}
     for key, value in table.items():
-        own = find(key.replace("-", "_"), known)
+        own = find(fold(key).replace("-", "_").replace(" ", "_").replace("imise", "imize"), known)
         if own is None:
             raise ValueError(f"A goal has no key {quoted(key)}. {hint(key, known)}")
         if own in spelt:

@@ -39,7 +39,7 @@ FITS_IN_A_ROW = 5
 _HOPE_FOR_PICKS, _HOPE_FOR_DRAWS = (0.5, -0.5), (2.0, 0.0)
 
 # Expected improvement leaves a basin unpolished while any other might be better, and the budget can end at any time.
-_GREEDY_EVERY, _GREEDY_DOUBT = 3, 0.2
+_GREEDY_DOUBT = 0.2  # the factor on the objectives' sds in a greedy pick
 
 _FAR_EVERY = 4  # picks, of which one looks for a stretch of the front beyond its known ends
 
@@ -75,6 +75,8 @@ class Optimising(Goal):
     logarithmic = True
     reaches_faces = True
     refining_rounds: ClassVar[int] = 5
+    greedy_every: ClassVar[int] = 3
+    """One pick in so many takes the emulators' means nearly at their word."""
 
     def __init__(self, objectives: Sequence[tuple[str | None, int]], subject_to: Any, tolerance: float | None) -> None:
         check_positive("tolerance", tolerance)
@@ -158,7 +160,7 @@ class Optimising(Goal):
             _with_rows(anyone, anyone.pending),
             anyone.failed,
             anyone.rng,
-            doubt=_GREEDY_DOUBT if len(anyone.taken) % _GREEDY_EVERY == 0 and not anyone.noisy else 1.0,
+            doubt=_GREEDY_DOUBT if len(anyone.taken) % self.greedy_every == 1 and not anyone.noisy else 1.0,
             far=len(anyone.taken) % _FAR_EVERY == 0,
         )
 

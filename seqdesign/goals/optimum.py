@@ -8,7 +8,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,12 +74,13 @@ class Extreme(Optimising):
 
     @classmethod
     def is_meant_by(cls, table: Mapping[str, Any]) -> bool:
-        return len(objectives_in(table)) == 1 and cls.name in table
+        return len(objectives_in(table)) == 1 and table.get(cls.name, []) != []
 
     @classmethod
-    def from_table(cls, table: Mapping[str, Any], folder: Any) -> Any:
+    def from_table(cls, table: Mapping[str, Any], folder: Path) -> Self:
         (output,) = objectives_in(table)
-        return super().from_table({**table, cls.name: None if output is True else output}, folder)
+        options = {key: table[key] for key in ("subject_to", "tolerance") if key in table}
+        return cls(None if output is True else output, **options)
 
     def answer(self, findings: Findings) -> Optimum:
         standing = self._standing(findings)
@@ -154,14 +156,14 @@ class Minimize(Extreme):
     """
 
     name, word, sign = "minimize", "least", 1
-    table_keys = ("minimize", "subject_to", "tolerance")
+    table_keys = ("minimize", "maximize", "subject_to", "tolerance")
 
 
 class Maximize(Extreme):
     """Find the greatest of an output. It takes what `Minimize` takes, and gives the same kind of answer."""
 
     name, word, sign = "maximize", "greatest", -1
-    table_keys = ("maximize", "subject_to", "tolerance")
+    table_keys = ("maximize", "minimize", "subject_to", "tolerance")
 
 
 def objectives_in(table: Mapping[str, Any]) -> list[Any]:

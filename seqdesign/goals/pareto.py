@@ -82,7 +82,7 @@ class Pareto(Optimising):
 
     name = "pareto"
     table_keys = ("minimize", "maximize", "subject_to", "tolerance")
-    refining_rounds = 4  # a front needs many good points more than one perfect one
+    refining_rounds, greedy_every = 4, 2  # a front needs many good points more than one perfect one
     endings: ClassVar = {
         "goal": Ending(
             f"The front was complete to within the tolerance in {FITS_IN_A_ROW} fits in a row.",
