@@ -1,4 +1,4 @@
-"""Optimisation problems with known answers. Each function gives its objectives, then constraints that are met below 0."""
+"""Optimisation problems with known answers. Each gives its objectives, then constraints that are met below 0."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple

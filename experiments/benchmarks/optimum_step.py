@@ -1,7 +1,8 @@
 """A step of an optimising campaign beside BoTorch's, and the regret of each after the same budget from the same start.
 
 Our step is all that lies between two runs: the update, the interval of the answer, and the pick. The first fit is
-counted in. BoTorch's is a `SingleTaskGP` for each output and its log expected improvement, with 10 restarts from 512 samples.
+counted in. BoTorch's is a `SingleTaskGP` for each output and its log expected improvement,
+with 10 restarts from 512 samples.
 """
 
 import time

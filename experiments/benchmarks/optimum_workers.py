@@ -1,7 +1,7 @@
 """The runs that an optimising campaign needs with one worker and with four.
 
-Workers are played by ask and tell, with every run taking as long, so each pick knows nothing of the last three. The runs
-still under way when the aim is met are counted.
+Workers are played by ask and tell, with every run taking as long, so each pick knows nothing of the last three. The
+runs still under way when the aim is met are counted.
 """
 
 from collections import deque

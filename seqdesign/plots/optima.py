@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
 from numpy.typing import NDArray
 
 from emulators.arrays import Indices, Matrix, Vector
@@ -46,6 +47,8 @@ def against_input(
     ax, values = style.axes(ax), np.array([run.inputs[name] for run in runs.runs], dtype=object)
     _scatter(ax, runs, style.positions(variable, values), runs.values[:, 0], "best")
     style.dress(ax, "x", name, variable)
+    if ax.get_xscale() == "log" and np.ptp(np.log10(ax.get_xlim())) > 0.8:
+        ax.xaxis.set_minor_formatter(NullFormatter())  # their labels would overlap
     _focus(ax, "y", runs, 0, sign)
     ax.set_ylabel(style.label(output))
     return style.finish(ax, legend=True)

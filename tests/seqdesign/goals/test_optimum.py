@@ -39,14 +39,16 @@ def test_an_optimum_on_a_bound_is_run_exactly_there_and_the_answer_says_so():
 
 def test_a_small_feasible_region_is_found_and_until_then_the_answer_says_that_there_is_none():
     def model(x, z):
-        return {"cost": x + z, "miss": (x - 0.8) ** 2 + (z - 0.55) ** 2}
+        return {"cost": x + z, "miss": (x - 0.8) ** 2 + (z - 0.25) ** 2}
 
-    campaign = make(model, sd.Minimize("cost", subject_to="sqrt(max(miss, 0)) <= 0.04")).run(8, progress=False)
+    campaign = make(model, sd.Minimize("cost", subject_to="sqrt(max(miss, 0)) <= 0.04"), initial=8).run(
+        8, progress=False
+    )
     assert campaign.answer.run is None and np.isnan(campaign.answer.value).all()
     assert (
         "No run is feasible yet" in campaign.summary().goal_texts["note"] and np.isnan(campaign.history["best"]).all()
     )
-    assert campaign.run(16, progress=False).answer.value.value == pytest.approx(1.35 - 0.04 * 2**0.5, abs=0.01)
+    assert campaign.run(16, progress=False).answer.value.value == pytest.approx(1.05 - 0.04 * 2**0.5, abs=0.01)
 
 
 def test_an_optimum_at_the_edge_of_a_failing_region_is_closed_in_on():
@@ -65,7 +67,7 @@ def test_the_best_whole_number_and_choice_are_found():
 
 def test_with_noise_the_answer_is_by_the_posterior_and_not_the_luckiest_run():
     x, campaign = np.linspace(0, 1, 41), make(None, sd.Minimize(), {"x": (0, 1)}, noisy=True)
-    y = 4 * (x - 0.5) ** 2 + np.random.default_rng(0).normal(0, 0.1, 41)
+    y = 4 * (x - 0.5) ** 2 + 0.1 * (-1) ** np.arange(41)
     y[15] = -0.25
     campaign.add(x[:, None], y)
     answer = campaign.answer
