@@ -19,7 +19,7 @@ from emulators.training import TrainingData
 
 _MOST_KEPT = 48
 _NEGLIGIBLE = 1e-11  # a component's share of the variance
-_WORTH_OWN = 0.02  # the share of the error, under the shared correlation, that earns a component its own process
+_WORTH_OWN = 0.04  # the share of the error, under the shared correlation, that earns a component its own process
 _CHAINS = 2
 _FIT_STEPS, _UPDATE_STEPS = 400, 30
 _MOST_FITTED = 250  # sites that the chains see

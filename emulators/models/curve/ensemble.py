@@ -8,7 +8,8 @@ import numpy as np
 from emulators.arrays import Indices, Matrix, Vector
 from emulators.models.curve.member import Forecast, Link, Member
 
-_FLATTERY = 1.3  # left-out errors understate new ones, as the warps and the processes' parameters have seen every run
+_FLATTERY = 1.6  # left-out errors understate new ones, as the warps and the processes' parameters have seen every run
+_WIDENINGS = (0.75, 5.0)  # the least and the greatest; a few runs may suggest any
 
 
 class Ensemble(NamedTuple):
@@ -59,7 +60,7 @@ class Ensemble(NamedTuple):
         )
         needed = np.sqrt(np.maximum(unexplained, 0) / (self._average(variances) + 1e-300))
         flattery = 1.0 if self.members[0].noisy else _FLATTERY
-        return self._replace(widening=flattery * float(np.clip(np.quantile(needed, 0.95), 0.8, 4.0)))
+        return self._replace(widening=float(np.clip(flattery * np.quantile(needed, 0.95), *_WIDENINGS)))
 
     def _average(self, values: Matrix) -> Matrix:
         return np.tensordot(self.weights, values, 1)

@@ -17,7 +17,7 @@ from emulators.training import TrainingData
 Link = Callable[[Matrix], Matrix]
 """From the scale that the curves are modelled on to the user's."""
 
-_MOST_SHAPES, _MOST_WARPS = 8, 4  # components with a process of their own
+_MOST_SHAPES, _MOST_WARPS = 5, 3  # components with a process of their own
 _NODES = ndtri((np.arange(7) + 0.5) / 7)
 NODES = _NODES / _NODES.std()
 """Equally likely values of a standard normal, over which a warp's uncertainty is averaged."""

@@ -20,7 +20,7 @@ _LEAST_ALIGNED = 8  # runs, and grid points, with which warps can be learnt
 _MOST_SEARCHED = 200  # runs; the others' warps are then fitted to these
 _MOST_MEMBERS = 3
 _BEHIND, _PLAIN_BEHIND = 3.0, 8.0  # an alignment's mean squared error over the best's, beyond which it is dropped
-_LEAST_WEIGHT = 0.08
+_LEAST_WEIGHT = 0.13
 _WIDE = 20.0  # the ratio of the largest value to a small one at which a logarithm is tried
 
 
