@@ -19,7 +19,8 @@ from emulators.fidelity.chains import FIT_STEPS, Chains, Level
 from emulators.fidelity.levels import Runs, as_levels
 from emulators.fidelity.linked import Linked, View
 from emulators.inputs import Scaling, describe
-from emulators.kriging.mixture import Mixture
+from emulators.kriging.calibrated import Calibrated
+from emulators.kriging.mixture import Component, Mixture
 from emulators.models.auto.members import member_state, with_prefix
 from emulators.threads import serial_blas
 from emulators.training import TrainingData, collapse, group, output_scaling
@@ -28,7 +29,10 @@ from emulators.transforms import Limits, Transform, cleared
 _CHAINS, _TRIAL_CHAINS, _GUIDE_CHAINS = 8, 3, 3
 _TRIAL_STEPS, _UPDATE_STEPS = 250, 60
 _MOST_FITTED, _MOST_LINKED = 200, 2_000  # sites that parameters are fitted to, and that a linked level can hold
-_LEAST_COMPONENTS = 24
+_COMPONENT_SITES, _COMPONENTS = (
+    400,
+    (12, 32),
+)  # components × sites, and the range of the first: few runs leave more doubt
 _GROWTH = 1.2  # of the runs, between one choice of source and scale and the next
 _HANDICAP = 0.1  # in log density for each run: help that lowers the error by less than a tenth is not worth having
 _LEAST_WEIGHT = 0.1
@@ -325,18 +329,17 @@ class MultiFidelityGP(Emulator):
         if len(parts) == 1:
             return parts[0][1]
         components = [one for _, mixture in parts for one in mixture.components]
-        return Mixture(components, runs, np.concatenate([share * mixture.weights for share, mixture in parts]))
+        whole = Mixture(components, runs, np.concatenate([share * mixture.weights for share, mixture in parts]))
+        return Calibrated(whole, sum(share * getattr(mixture, "factor", 1.0) for share, mixture in parts))
 
     def _carrying(self, samples: Matrix, runs: TrainingData, finer: Transform) -> Mixture:
-        """A finer level's posterior: each of this model's components under one sample of its parameters, or a few."""
+        """A finer level's posterior: samples of its parameters, each on top of one of this model's components."""
         below, view = self._build(), self._view(finer)
-        shares = np.ceil(below.weights * _LEAST_COMPONENTS - 1e-6).astype(int)
-        parts = np.repeat(np.arange(len(shares)), shares)
-        components = [
-            Linked(samples[k % len(samples)], below.components[part], self.level_, view, runs, _WIDENING)
-            for k, part in enumerate(parts)
-        ]
-        return Mixture(components, runs, below.weights[parts] / shares[parts])
+        count = int(np.clip(_COMPONENT_SITES / len(runs.sites), *_COMPONENTS))
+        pairs = enumerate(_in_proportion(below, count))
+        return Mixture(
+            [Linked(samples[k % len(samples)], part, self.level_, view, runs, _WIDENING) for k, part in pairs], runs
+        )
 
     # The fitted model
 
@@ -375,8 +378,7 @@ class MultiFidelityGP(Emulator):
         """Internal: how far the finest level's variance at each of `reference` would fall, if this level were run at
         one of `points`: (reference, points). Both are on the unit cube, and the variance is that of `posterior_`."""
         mixture, falls = self._build(), np.zeros((len(reference), len(points)))
-        turns = (np.arange(_ASKED) + 0.5) / _ASKED
-        for part in (mixture.components[k] for k in np.searchsorted(np.cumsum(mixture.weights), turns)):
+        for part in _in_proportion(mixture, _ASKED):
             if level == self.level_:
                 cross, variance = part.covariance(reference, points), part.moments(points)[1] + part.noise(points)
             elif isinstance(part, Linked):
@@ -435,6 +437,13 @@ def _odds(lead: float, correlation: float, count: int) -> float:
 def _weight(state: FitState) -> float:
     """The linked model's share of the prediction."""
     return float(expit(state["odds"])) if "odds" in state else 0.0
+
+
+def _in_proportion(mixture: Mixture, count: int) -> list[Component]:
+    """So many components, each about as often as its weight asks."""
+    return [
+        mixture.components[k] for k in np.searchsorted(np.cumsum(mixture.weights), (np.arange(count) + 0.5) / count)
+    ]
 
 
 def _subset(runs: TrainingData) -> Indices:
