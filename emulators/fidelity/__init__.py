@@ -9,9 +9,9 @@ prediction of a coarser level and e(x) its error, a finer one is
     z(x) = β₀ + β₁ u + β₂ u² + (β₁ + 2 β₂ u) e(x) + δ(x, u)
 
 The error's covariance is part of the finer level's, so the sites need not be nested. The discrepancy δ is a structured
-process that has u as one more input (Perdikaris et al. 2017). A dozen runs say little of its parameters, so their
-priors lean towards those of the coarse runs. Whether all this helps is judged by how well each fine run is predicted
-from the others; as far as it does not, a model of the fine runs alone takes over.
+process that has u as one more input (Perdikaris et al. 2017). Its parameters are sampled, as a dozen runs say little
+of them. Whether all this helps is judged by how well each fine run is predicted from the others; as far as it does
+not, a model of the fine runs alone takes over.
 """
 
 from emulators.fidelity.model import VERDICTS, MultiFidelityGP

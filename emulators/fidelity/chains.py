@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from emulators.arrays import FitState, Matrix, Vector
 from emulators.fidelity.likelihood import NUGGET, SIZE, TILT, TRUST, Problem, advance
-from emulators.fidelity.linked import TREND_VARIANCES, View, response, rough_coefficients, trend_terms
+from emulators.fidelity.linked import TREND_VARIANCES, View, expected_slope, response, rough_coefficients, trend_terms
 from emulators.posterior import Process
 from emulators.structured import features
 from emulators.structured.chains import prior
@@ -18,7 +18,6 @@ from emulators.training import TrainingData
 FIT_STEPS = 400
 _KEPT = 6  # samples from each chain
 _FAR_BEHIND = 0.25  # in log likelihood for each run: such a chain is stuck in a poor mode
-_KINSHIP = 0.7  # the prior correlation between the discrepancy's parameters and those of the coarse runs
 _ALONE = np.array([[0.0, 0.0, 0.0], [2.0, 1e-9, 1e-9]])  # means and sds of log σ, γ and log κ
 _LINKED = np.array([[-1.0, 0.0, 0.0], [2.0, 0.3, 0.5]])
 _COARSE_RATE = -0.5  # the mean log rate of u, beside the other inputs' 0
@@ -48,42 +47,27 @@ class Level:
     """One level's runs, as chains see them: alone, or on top of the process `below` as seen through `view`."""
 
     def __init__(self, runs: TrainingData, below: Process | None = None, view: View | None = None) -> None:
-        count, self.width = runs.sites.shape
+        count = len(runs.sites)
         self.runs, u, (inherited, trend) = runs, np.zeros(count), np.zeros((2, count, count))
         if below is not None and view is not None:
             # To seven digits, as the runs are, or the rounding errors of other units would grow into another fit.
             u, slope = (np.round(each * 2.0**22) / 2.0**22 for each in view(below.mean(runs.sites)))
-            terms = trend_terms(view, u)
-            factors = slope * response(view, rough_coefficients(terms, runs.outputs), u)
+            terms, expected = trend_terms(view, u), expected_slope(view, u, runs.outputs)
+            factors = slope * response(view, rough_coefficients(terms, runs.outputs, expected), u)
             inherited = below.covariance(runs.sites, runs.sites) * np.outer(factors, factors)
             trend = (terms.T * TREND_VARIANCES) @ terms
-            self.runs, u = runs._replace(sites=view.beside(runs.sites, u)), view.held(u)
+            runs = runs._replace(sites=view.beside(runs.sites, u), outputs=runs.outputs - expected * u)
+            self.runs, u = runs, view.held(u)
         known = map(np.ascontiguousarray, (runs.outputs, runs.counts, runs.scatter, u, inherited, trend))
-        self._given = features.bends(self.runs.sites), *known
+        self.problem = Problem(
+            features.bends(self.runs.sites), *known, *_prior(self.runs.sites.shape[1], view is not None)
+        )
 
-    def problem(self, guide: Vector | None) -> Problem:
-        """With priors that lean towards `guide`, a sample of the coarse runs' parameters."""
-        width = self.runs.sites.shape[1]
-        mean, sd = _prior(width)
-        if guide is not None:
-            own_mean, own_sd = _prior(self.width)
-            blocks = features.split((guide[:SIZE] - own_mean) / own_sd, self.width)
-            for theirs, means, sds in zip(blocks, features.split(mean, width), features.split(sd, width), strict=True):
-                shared = tuple(map(slice, theirs.shape))
-                means[shared] += _KINSHIP * sds[shared] * theirs
-                sds[shared] *= np.sqrt(1 - _KINSHIP**2)
-        if width > self.width:
-            features.split(mean, width)[0][-1] = _COARSE_RATE
-        return Problem(*self._given, *np.hstack([[mean, sd], _LINKED if width > self.width else _ALONE]))
-
-    def walk(
-        self, start: Chains | None, count: int, steps: int, rng: np.random.Generator, guides: Chains | None = None
-    ) -> Chains:
+    def walk(self, start: Chains | None, count: int, steps: int, rng: np.random.Generator) -> Chains:
         """`count` chains after so many steps. Those that `start` lacks begin afresh, and take as long as they need."""
-        streams, known = rng.spawn(count), 0 if start is None else len(start.steps)
+        given, streams, known = self.problem, rng.spawn(count), 0 if start is None else len(start.steps)
 
         def one(k: int) -> tuple[Matrix, Vector, float, float]:
-            given = self.problem(None if guides is None else guides.values[k % len(guides.values)])
             if start is not None and k < known:
                 white = (start.samples[k, 0] - given.mean) / given.sd
                 curvature, step, length = start.curvatures[k].copy(), float(start.steps[k]), steps
@@ -100,7 +84,7 @@ class Level:
 
     def matrix(self, values: Vector) -> Matrix:
         """The covariance of the sites' outputs."""
-        *_, u, inherited, trend = self._given
+        u, inherited, trend = self.problem.coarse, self.problem.inherited, self.problem.trend
         own = StructuredCovariance(values[:SIZE], self.runs._replace(noisy=True))
         seen, sizes = own.features(self.runs.sites), np.exp(values[SIZE] + values[TILT] * u)
         matrix = own.between(seen, seen) + np.diag(np.exp(values[features.NOISE]) * seen[-1] ** 2 / self.runs.counts)
@@ -123,7 +107,9 @@ class Level:
         return float(np.sum(np.log(len(logs)) - logsumexp(-logs, axis=0) + logs.mean(axis=0))) / 2
 
 
-def _prior(width: int) -> Matrix:
-    """The structured process's, with an sd for the parameters that go unused here, so that all can be whitened."""
+def _prior(width: int, linked: bool) -> Matrix:
+    """The parameters' means and sds. Those that go unused here get an sd too, so that all can be whitened."""
     mean, sd = prior(width)
-    return np.array([mean, np.where(sd > 0, sd, 1.0)])
+    if linked:
+        features.split(mean, width)[0][-1] = _COARSE_RATE
+    return np.hstack([[mean, np.where(sd > 0, sd, 1.0)], _LINKED if linked else _ALONE])

@@ -7,7 +7,7 @@ from scipy.linalg import cho_solve
 
 from emulators.arrays import Matrix, Vector
 from emulators.fidelity.likelihood import NUGGET, SIZE, TILT, TRUST
-from emulators.formulas.expression import Expression, join
+from emulators.formulas.expression import Expression, Moments, join
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.mixture import Component, covariance_formula
 from emulators.kriging.transformed import Link
@@ -15,10 +15,9 @@ from emulators.kriging.trends import constant
 from emulators.structured.features import NOISE
 from emulators.structured.process import StructuredCovariance
 from emulators.training import TrainingData, output_scaling
-from emulators.transforms import Transform
 
-TREND_VARIANCES = np.array([1.0, 0.01])
-"""Of the priors on β₁ and β₂. Both levels are standardised, so β₁ is about their correlation."""
+TREND_VARIANCES = np.array([0.25, 0.01])
+"""Of the priors on β₁ and β₂, with both levels standardised."""
 
 _DOF = 5.0  # of predictions: a few fine runs may all have missed the place where the coarse model breaks down
 
@@ -30,19 +29,22 @@ class View(NamedTuple):
     seen: Link
     low: float  # the least u of its runs
     high: float
+    parity: float  # the β₁ at which a change in the coarser level is the same change in the finer
 
     @classmethod
-    def of(cls, own: Link, y: Vector, finer: Transform) -> "View":
+    def of(cls, own: Link, y: Vector, finer: Link) -> "View":
         """For a model of the outputs `y`. It keeps its own scale if they reach the finer one's poles."""
         own = own._replace(transform=own.transform._replace(floor=-np.inf, ceiling=np.inf))
-        scale = finer if finer.low < y.min() and y.max() < finer.high else own.transform
+        scale = finer.transform
+        scale = scale if scale.low < y.min() and y.max() < scale.high else own.transform
         # Straight from just beyond the runs, so that a prediction which crosses a pole does no harm.
         scale = scale.with_poles(scale.low, scale.high, y)
         start, end = max(scale.start, (scale.low + y.min()) / 2), min(scale.end, (scale.high + y.max()) / 2)
         scale = scale._replace(start=start, end=end)
         z = scale.forward(y)
         centre, spread = output_scaling(z)
-        return cls(own, Link(scale, centre, spread), (z.min() - centre) / spread, (z.max() - centre) / spread)
+        low, high = (z.min() - centre) / spread, (z.max() - centre) / spread
+        return cls(own, Link(scale, centre, spread), low, high, float(np.clip(spread / finer.spread, 0.4, 1.5)))
 
     def __call__(self, values: Vector) -> tuple[Vector, Vector]:
         """u, and its derivative by the values."""
@@ -71,10 +73,17 @@ def trend_terms(view: View, u: Vector) -> Matrix:
     return np.array([u, view.held(u) ** 2])
 
 
-def rough_coefficients(terms: Matrix, outputs: Vector) -> Vector:
+def expected_slope(view: View, u: Vector, outputs: Vector) -> float:
+    """The mean of the prior on β₁: both levels model one quantity, unless they plainly differ in its sign."""
+    return -view.parity if np.mean((u - u.mean()) * outputs) < -0.5 * u.std() else view.parity
+
+
+def rough_coefficients(terms: Matrix, outputs: Vector, expected: float) -> Vector:
     """β₁ and β₂ by ridge regression, before anything is known of the discrepancy."""
-    centred = terms - terms.mean(axis=1, keepdims=True)
-    return np.linalg.solve(centred @ centred.T + np.diag(0.1 / TREND_VARIANCES), centred @ outputs)
+    centred, rest = terms - terms.mean(axis=1, keepdims=True), outputs - expected * terms[0]
+    return np.array([expected, 0]) + np.linalg.solve(
+        centred @ centred.T + np.diag(0.1 / TREND_VARIANCES), centred @ rest
+    )
 
 
 def response(view: View, coefficients: Vector, u: Vector) -> Vector:
@@ -82,18 +91,31 @@ def response(view: View, coefficients: Vector, u: Vector) -> Vector:
     return coefficients[0] + 2 * coefficients[1] * view.held(u)
 
 
-class LinkedCovariance:
-    """The finer level's prior covariance, given the coarser one's runs.
+class Parts(NamedTuple):
+    """The features of some points."""
 
-    A point's features are its `trend_terms`, the discrepancy's size a, the factor on the coarser process's error, the
-    point itself, and then the structured process's features.
-    """
+    terms: Matrix  # u and u²
+    size: Vector  # of the discrepancy
+    factor: Vector  # on the coarser process's error
+    variance: Vector  # of that error
+    points: Matrix  # as columns
+    with_sites: Matrix  # the covariance of that error with the one at each of the finer level's sites
+    own: Matrix  # the structured process's
+
+
+class LinkedCovariance:
+    """The finer level's prior covariance, given the coarser one's runs."""
 
     def __init__(self, values: Vector, below: Component, view: View, runs: TrainingData) -> None:
-        self.values, self.below, self.view, self.width = values, below, view, runs.sites.shape[1]
-        u = view(below.mean(runs.sites))[0]
+        self.values, self.below, self.view, self.sites = values, below, view, runs.sites
+        if type(below).covariance is Kriging.covariance and isinstance(below, Kriging):
+            self._coarse = below.against(runs.sites)
+        else:
+            self._coarse = lambda points: (*below.moments(points), below.covariance(points, runs.sites))
+        self.u = u = view(below.mean(runs.sites))[0]
         self.discrepancy = StructuredCovariance(values[:SIZE], runs._replace(sites=view.beside(runs.sites, u)))
-        self.coefficients = rough_coefficients(trend_terms(view, u), runs.outputs)
+        self.expected = expected_slope(view, u, runs.outputs)
+        self.coefficients = rough_coefficients(trend_terms(view, u), runs.outputs, self.expected)
 
     def _scalars(self, means: Any) -> tuple[Any, Any, Any]:
         """u, the size and the factor, from the coarser process's means."""
@@ -102,36 +124,46 @@ class LinkedCovariance:
         return u, size, np.exp(self.values[TRUST] / 2) * response(self.view, self.coefficients, u) * slope
 
     def features(self, points: Matrix) -> Matrix:
-        u, size, factor = self._scalars(self.below.mean(points))
+        mean, variance, with_sites = self._coarse(points)
+        u, size, factor = self._scalars(mean)
         own = self.discrepancy.features(self.view.beside(points, u))
-        return np.vstack([trend_terms(self.view, u), size, factor, points.T, own])
+        return np.ascontiguousarray(
+            np.vstack([trend_terms(self.view, u), size, factor, variance, points.T, with_sites.T, own])
+        )
 
-    def parts(self, features: Matrix) -> tuple[Matrix, Vector, Vector, Matrix, Matrix]:
-        """The five kinds of feature."""
-        points = np.ascontiguousarray(features[4 : 4 + self.width].T)
-        return features[:2], features[2], features[3], points, features[4 + self.width :]
+    def parts(self, features: Matrix) -> Parts:
+        count, width = self.sites.shape
+        points, with_sites, own = (
+            features[5 : 5 + width],
+            features[5 + width : 5 + width + count],
+            features[5 + width + count :],
+        )
+        return Parts(features[:2], features[2], features[3], features[4], points, with_sites, own)
 
     def between(self, features: Matrix, others: Matrix) -> Matrix:
-        (terms, size, factor, points, own), theirs = self.parts(features), self.parts(others)
-        result = self.discrepancy.between(own, theirs[4]) * np.outer(size, theirs[1])
-        result += self.below.covariance(points, points if others is features else theirs[3]) * np.outer(
-            factor, theirs[2]
-        )
-        return result + (terms.T * TREND_VARIANCES) @ theirs[0]
+        left, right = self.parts(features), self.parts(others)
+        if np.array_equal(right.points.T, self.sites):
+            inherited = left.with_sites.T
+        else:
+            points = np.ascontiguousarray(left.points.T)
+            inherited = self.below.covariance(points, points if others is features else right.points.T.copy())
+        result = self.discrepancy.between(left.own, right.own) * np.outer(left.size, right.size)
+        result += inherited * np.outer(left.factor, right.factor)
+        return result + (left.terms.T * TREND_VARIANCES) @ right.terms
 
     def diagonal(self, features: Matrix) -> Vector:
-        terms, size, factor, points, own = self.parts(features)
-        inherited = factor**2 * self.below.moments(points)[1]
-        return size**2 * self.discrepancy.diagonal(own) + inherited + TREND_VARIANCES @ terms**2
+        each = self.parts(features)
+        own = each.size**2 * self.discrepancy.diagonal(each.own)
+        return own + each.factor**2 * each.variance + TREND_VARIANCES @ each.terms**2
 
     def formula(self, point: Expression, others: Matrix) -> tuple[Expression, Expression]:
         below, theirs = self.below.formula(point), self.parts(others)
         u, size, factor = self._scalars(below.mean)
-        inherited = covariance_formula(self.below, point, theirs[3]) * theirs[2] * factor
-        cross, own = self.discrepancy.formula(self.view.beside(point, u), theirs[4])
+        inherited = covariance_formula(self.below, point, theirs.points.T.copy()) * theirs.factor * factor
+        cross, own = self.discrepancy.formula(self.view.beside(point, u), theirs.own)
         terms = join([u, self.view.held(u) ** 2])
         variance = size**2 * own + factor**2 * below.variance + terms**2 @ TREND_VARIANCES
-        return cross * theirs[1] * size + inherited + terms @ (TREND_VARIANCES[:, None] * theirs[0]), variance
+        return cross * theirs.size * size + inherited + terms @ (TREND_VARIANCES[:, None] * theirs.terms), variance
 
     def noise(self, points: Matrix) -> Vector:
         """The variance of one run."""
@@ -152,15 +184,35 @@ class Linked(Kriging):
     ) -> None:
         kernel, self.source = LinkedCovariance(values, below, view, runs), source
         noise = kernel.noise if runs.noisy else 0.0
+        rest = runs._replace(outputs=runs.outputs - kernel.expected * kernel.u)
         for is_rough in (True, False):  # β scales the coarser level's error, so it is found first
             features = kernel.features(runs.sites)
             diagonal = NUGGET * kernel.diagonal(features) + (kernel.noise(runs.sites) / runs.counts if noise else 0.0)
             super().__init__(
-                kernel, constant, runs, nugget=0, noise=noise, site_noise=diagonal, variance=widening, features=features
+                kernel, constant, rest, nugget=0, noise=noise, site_noise=diagonal, variance=widening, features=features
             )
             if is_rough:
-                kernel.coefficients = TREND_VARIANCES * (features[:2] @ self.weights)
+                kernel.coefficients = TREND_VARIANCES * (features[:2] @ self.weights) + [kernel.expected, 0]
         self.dof = _DOF
+
+    # What is kriged is the runs less the prior mean of β₁ u, so each prediction has that put back.
+
+    def mean(self, points: Matrix) -> Vector:
+        features = self.kernel.features(points)
+        kriged = self._mean(self.kernel.between(features, self.features), self._terms(points))
+        return kriged + self.kernel.expected * features[0]
+
+    def _project(self, points: Matrix) -> tuple[Matrix, Vector, Matrix, Matrix]:
+        features, mean, white, trend_error = super()._project(points)
+        return features, mean + self.kernel.expected * features[0], white, trend_error
+
+    def loo(self) -> tuple[Vector, Vector]:
+        mean, variance = super().loo()
+        return mean + self.kernel.expected * self.kernel.u, variance
+
+    def formula(self, point: Expression) -> Moments:
+        kriged, u = super().formula(point), self.kernel.view(self.kernel.below.formula(point).mean)[0]
+        return kriged._replace(mean=kriged.mean + u * self.kernel.expected)
 
     def with_run_at(self, level: int, points: Matrix, at: Matrix) -> tuple[Matrix, Vector]:
         """The covariance of the response at `points` with a run of a coarser level at each of `at`, and the variance
@@ -174,7 +226,7 @@ class Linked(Kriging):
         else:
             return np.zeros((count, len(at))), np.ones(len(at))
         features = self.kernel.features(both)
-        cross = cross * self.kernel.parts(features)[2][:, None]
+        cross = cross * self.kernel.parts(features).factor[:, None]
         at_sites, prior = cross[count:], self.kernel.between(np.ascontiguousarray(features[:, :count]), self.features)
         # Krige the covariances as if they were outputs: what is left over is the covariance given this level's runs.
         ones = cho_solve((self.factor, True), np.ones(len(at_sites)))

@@ -21,12 +21,13 @@ from emulators.fidelity.linked import Linked, View
 from emulators.inputs import Scaling, describe
 from emulators.kriging.calibrated import Calibrated
 from emulators.kriging.mixture import Component, Mixture
+from emulators.kriging.transformed import Link
 from emulators.models.auto.members import member_state, with_prefix
 from emulators.threads import serial_blas
 from emulators.training import TrainingData, collapse, group, output_scaling
 from emulators.transforms import Limits, Transform, cleared
 
-_CHAINS, _TRIAL_CHAINS, _GUIDE_CHAINS = 8, 3, 3
+_CHAINS, _TRIAL_CHAINS = 8, 3
 _TRIAL_STEPS, _UPDATE_STEPS = 250, 60
 _MOST_FITTED, _MOST_LINKED = 200, 2_000  # sites that parameters are fitted to, and that a linked level can hold
 _COMPONENT_SITES, _COMPONENTS = (
@@ -224,10 +225,9 @@ class MultiFidelityGP(Emulator):
         best = next(iter(choices))
         if len(choices) > 1:
             with serial_blas:
-                guides = {level: self._walk_guides(source, None) for level, source in sources.items()}
-                scores = {each: self._try(each, X, y, guides[each.source.level_]) for each in choices}
+                scores = {each: self._try(each.source, each.transform, X, y) for each in choices}
                 best = max(choices, key=lambda each: scores[each] + choices[each])
-                lead = scores[best] - self._try(_Choice(best.source, own), X, y, None)
+                lead = scores[best] - self._try(None, own, X, y)
                 if _odds(lead, best.source._correlation(X, y), min(len(y), _MOST_FITTED)) < -_HELPFUL:
                     best = best._replace(transform=own)
         self._source_level = best.source.level_
@@ -247,18 +247,17 @@ class MultiFidelityGP(Emulator):
                 poles[last[:2]] = poles.get(last[:2], 0.0) + _FAVOUR
         return poles
 
-    def _try(self, choice: _Choice, X: Rows, y: Vector, guides: Chains | None) -> float:
-        """The log density of left-out runs in the output's units: on top of the source or, without guides, alone."""
-        z = choice.transform.forward(y)
-        runs, site = collapse(self.scaling_.encode(X), z, self.noisy)
-        some = _subset(runs)
-        level = (
-            choice.source._under(runs.subset(some).rounded(), choice.transform)
-            if guides
-            else Level(runs.subset(some).rounded())
+    def _try(self, source: "MultiFidelityGP | None", transform: Transform, X: Rows, y: Vector) -> float:
+        """The log density of left-out runs in the output's units: on top of a source, or alone."""
+        z = transform.forward(y)
+        link, (runs, site) = (
+            Link(transform, *output_scaling(z)),
+            collapse(self.scaling_.encode(X), z, self.noisy),
         )
-        chains = level.walk(None, _TRIAL_CHAINS, _TRIAL_STEPS, np.random.default_rng([self._entropy, len(y)]), guides)
-        stretch = np.bincount(site, np.log(choice.transform.slope(y) / output_scaling(z)[1])) / np.bincount(site)
+        runs = runs.subset(some := _subset(runs)).rounded()
+        level = Level(runs) if source is None else source._under(runs, link)
+        chains = level.walk(None, _TRIAL_CHAINS, _TRIAL_STEPS, np.random.default_rng([self._entropy, len(y)]))
+        stretch = np.bincount(site, np.log(transform.slope(y) / link.spread)) / np.bincount(site)
         return level.score(chains) + float(stretch[some].sum())
 
     def _correlation(self, X: Rows, y: Vector) -> float:
@@ -266,20 +265,12 @@ class MultiFidelityGP(Emulator):
         ranks = np.array([rankdata(self._build().mean(self.scaling_.encode(X))), rankdata(y)])
         return float(np.corrcoef(ranks)[0, 1]) if np.ptp(ranks, axis=1).all() else 0.0
 
-    def _view(self, finer: Transform) -> View:
+    def _view(self, finer: Link) -> View:
         return View.of(self._link, self.y_, finer)
 
-    def _under(self, runs: TrainingData, finer: Transform) -> Level:
+    def _under(self, runs: TrainingData, finer: Link) -> Level:
         """A finer level's runs on top of this model."""
         return Level(runs, self._build(), self._view(finer))
-
-    def _walk_guides(self, source: "MultiFidelityGP", start: Chains | None) -> Chains:
-        """Chains over the parameters of the coarsest runs that bear on the source, as those are the most."""
-        while source._source is not None and source._helped:
-            source = source._source
-        runs = source._runs.subset(_subset(source._runs)).rounded()
-        rng = np.random.default_rng([source._entropy, len(source.y_), 2])
-        return Level(runs).walk(start, _GUIDE_CHAINS, _UPDATE_STEPS if start else _TRIAL_STEPS, rng)
 
     # The finest level
 
@@ -307,15 +298,14 @@ class MultiFidelityGP(Emulator):
     ) -> FitState:
         """Sample the level with the source and without, and note by how much the first predicts better."""
         steps = _UPDATE_STEPS if state else FIT_STEPS
-        guides = self._walk_guides(source, Chains.stored(state, "guides"))
-        linked, unlinked = source._under(runs, self._link.transform), Level(runs)
-        chains = linked.walk(Chains.stored(state, "linked"), _CHAINS, steps, rng, guides)
+        linked, unlinked = source._under(runs, self._link), Level(runs)
+        chains = linked.walk(Chains.stored(state, "linked"), _CHAINS, steps, rng)
         others = unlinked.walk(Chains.stored(state, "unlinked"), _CHAINS // 2, steps, rng)
         lead = linked.score(chains) - unlinked.score(others)
         lead = (lead + state.get("lead", lead)) / 2  # few samples score unsteadily
         odds = _odds(lead, source._correlation(self.X_, self.y_), len(runs.sites))
         found = {"source": np.array(source.level_), "lead": np.array(lead), "odds": np.array(odds)}
-        return found | guides.to_state("guides") | chains.to_state("linked") | others.to_state("unlinked")
+        return found | chains.to_state("linked") | others.to_state("unlinked")
 
     def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         runs, parts = runs._replace(noisy=bool(state["noisy"])), []
@@ -323,7 +313,7 @@ class MultiFidelityGP(Emulator):
         weight = _weight(state) if alone else 1.0
         if chains is not None and weight > _LEAST_WEIGHT:
             source = self._sources()[int(state["source"])]
-            parts.append((weight, source._carrying(chains.values, runs, self._link.transform)))
+            parts.append((weight, source._carrying(chains.values, runs, self._link)))
         if alone:
             parts.append((1 - weight, self._base()._posterior(alone, runs)))
         if len(parts) == 1:
@@ -332,7 +322,7 @@ class MultiFidelityGP(Emulator):
         whole = Mixture(components, runs, np.concatenate([share * mixture.weights for share, mixture in parts]))
         return Calibrated(whole, sum(share * getattr(mixture, "factor", 1.0) for share, mixture in parts))
 
-    def _carrying(self, samples: Matrix, runs: TrainingData, finer: Transform) -> Mixture:
+    def _carrying(self, samples: Matrix, runs: TrainingData, finer: Link) -> Mixture:
         """A finer level's posterior: samples of its parameters, each on top of one of this model's components."""
         below, view = self._build(), self._view(finer)
         count = int(np.clip(_COMPONENT_SITES / len(runs.sites), *_COMPONENTS))

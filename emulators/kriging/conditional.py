@@ -89,6 +89,18 @@ class Kriging:
         result *= self.variance
         return result
 
+    def against(self, others: Matrix) -> Callable[[Matrix], tuple[Vector, Vector, Matrix]]:
+        """A function of points that gives their `moments` and their `covariance` with `others`, in one pass."""
+        right = self._project(others)
+
+        def joint(points: Matrix) -> tuple[Vector, Vector, Matrix]:
+            features, mean, white, trend_error = self._project(points)
+            variance = np.maximum(self.kernel.diagonal(features) - row_squares(white), 0.0) + row_squares(trend_error)
+            cross = self.kernel.between(features, right[0]) - white @ right[2].T + trend_error @ right[3].T
+            return mean, self.variance * variance, self.variance * cross
+
+        return joint
+
     def noise(self, points: Matrix) -> Vector:
         return self.variance * self._relative_noise(points)
 

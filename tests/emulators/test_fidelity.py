@@ -68,9 +68,9 @@ def level_and_white(seed):
     rng, below = np.random.default_rng(seed), emulators.StationaryGP(bounds=[(0, 1)] * 2).fit(XX[:15], coarse(XX[:15]))
     points = rng.random((7, 2))[[0, 1, 2, 3, 4, 5, 6, 0, 0, 3]]
     data = collapse(points, fine(points) + 0.05 * rng.standard_normal(10), True)[0]
-    view = View.of(Link(Transform(), below.output_mean_, below.output_scale_), below.y_, Transform())
+    view = View.of(Link(Transform(), below.output_mean_, below.output_scale_), below.y_, Link(Transform(), 0, 1))
     level = Level(data, below.posterior_, view)
-    white = 0.5 * rng.standard_normal((2, len(level.problem(None).mean)))
+    white = 0.5 * rng.standard_normal((2, len(level.problem.mean)))
     white[:, NOISE] += 2.5
     return level, white
 
@@ -79,7 +79,7 @@ def level_and_white(seed):
 @given(st.integers(0, 1000))
 def test_the_likelihood_is_that_of_the_covariance_and_has_the_right_gradient(seed):
     level, (white, other) = level_and_white(seed)
-    problem, data = level.problem(None), level.runs
+    problem, data = level.problem, level.runs
 
     def plain(white):
         values = problem.mean + problem.sd * white
@@ -101,7 +101,7 @@ def test_the_covariance_with_a_coarse_run_is_that_of_the_joint_gaussian():
     part = next(each for each in fitted().posterior_.components if isinstance(each, Linked))
     points, at, sites, kernel = XX[:4], XX[4:7], part.runs.sites, part.kernel
     features = kernel.features(np.vstack([points, sites]))
-    across = kernel.parts(features)[2][:, None] * kernel.below.covariance(np.vstack([points, sites]), at)
+    across = kernel.parts(features).factor[:, None] * kernel.below.covariance(np.vstack([points, sites]), at)
     joint = np.block([[kernel.between(features, features) + 1e4, across], [across.T, kernel.below.covariance(at, at)]])
     seen = slice(4, 4 + len(sites))
     given_runs = part.variance * (joint - joint[:, seen] @ np.linalg.solve(joint[seen, seen], joint[seen]))
