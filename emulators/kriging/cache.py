@@ -99,17 +99,14 @@ class _CheckedFiles(caching.IndexDataCacheFile):
     """
 
     def save(self, key: Any, data: Any) -> None:
-        payload = serialize.dumps((key, data, _environment(data).consts))
+        payload = serialize.dumps((key, data))
         super().save(key, (self._checksum(payload), payload))
 
     def load(self, key: Any) -> Any:
         checksum, payload = super().load(key) or (b"", b"")
         if checksum != self._checksum(payload):
             return None
-        saved_key, data, constants = pickle.loads(payload)
-        # A caller that was cached at another time brings an environment of the same name, which numba then keeps. It
-        # may lack constants that this code reads.
-        _environment(data).consts.extend(constants[len(_environment(data).consts) :])
+        saved_key, data = pickle.loads(payload)
         return data if saved_key == key else None
 
     def has_entries(self) -> bool:
@@ -123,11 +120,6 @@ class _CheckedFiles(caching.IndexDataCacheFile):
             return dict(super()._load_index())
         except Exception:  # counted as empty, so that the next save replaces it
             return {}
-
-
-def _environment(data: tuple[Any, ...]) -> Any:
-    """The Python objects that a compiled kernel refers to, among the parts that numba stores of it."""
-    return data[2]
 
 
 def _describe(value: Any, seen: set[Any]) -> Iterator[str]:
