@@ -174,6 +174,20 @@ def test_a_file_need_not_name_the_only_output_but_may_not_put_the_value_there(tm
         goals.from_table({"threshold": 2}, tmp_path)
 
 
+def test_the_goal_as_version_2_of_the_journal_stores_it_keeps_its_meaning():
+    scatter = {
+        "x1": {"distribution": "lognorm", "s": 0.5, "scale": 2.0},
+        "x2": {"quantiles": [0.0, 1.0, 4.0]},
+        "x3": {"values": ["a", 2], "weights": [3, 1]},
+        "x4": [1, 2],
+    }
+    stored = {"name": "threshold", "output": "y", "above": 1.0, "below": 2.0, "tolerance": 0.1}
+    goal = goals.from_json(stored | {"distributions": scatter})
+    assert goal.question == "How likely is 1 ≤ y ≤ 2?" and goal.to_json() == stored | {"distributions": scatter}
+    x1, x2, *others = goal.distributions.values()
+    assert (x1.median(), x2.ppf(stats.norm.cdf(3.75))) == pytest.approx((2, 2.5)) and others == [{"a": 3, 2: 1}, [1, 2]]
+
+
 @pytest.mark.slow
 def test_the_amplifiers_yield_is_that_of_quadrature_on_ngspice_itself(require, tmp_path):
     require(shutil.which("ngspice"), "ngspice")
