@@ -20,7 +20,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from emulators.arrays import Rows, Vector
-from seqdesign.names import find, hint, listed, quoted
+from seqdesign.names import find, fold, hint, listed, quoted
 from seqdesign.space import Choice, Integer, Real, Space, Variable
 
 Quantiles = Callable[[Vector], Rows]
@@ -29,6 +29,7 @@ REACH = 7.5
 """How far a table of quantiles goes, in sds of a normal. A share much nearer to 1 than that rounds to 1."""
 
 _STORED_QUANTILES = 513
+_KEYS = ("distribution", "mean", "sd", "loc", "scale", "values", "weights")  # in any letter case, unlike SciPy's shapes
 _FAMILIES = (stats.rv_continuous, stats.rv_discrete)
 
 
@@ -131,16 +132,18 @@ def _as_data(given: Any) -> Any:
         return given
     table = given if isinstance(given, Tabulated) else Tabulated.of(_inverse(given), _STORED_QUANTILES)
     family: Any = getattr(given, "dist", None)
-    if isinstance(family, _FAMILIES) and type(getattr(stats, family.name, None)) is type(family):
+    name = getattr(family, "name", "")
+    if isinstance(family, _FAMILIES) and type(getattr(stats, name, None)) is type(family):
         parameters = dict(zip(_parameters(family), given.args, strict=False)) | given.kwds
         if all(isinstance(value, numbers.Real) and math.isfinite(value) for value in parameters.values()):
-            return {"distribution": family.name} | {key: float(value) for key, value in parameters.items()}
+            return {"distribution": name} | {key: float(value) for key, value in parameters.items()}
     return {"quantiles": table.values.tolist()}
 
 
 def _from_data(data: Any) -> Any:
     if not isinstance(data, Mapping):
         return data
+    data = {find(key, _KEYS) or key: value for key, value in data.items()}
     if set(data) == {"values", "weights"}:
         values, weights = data["values"], data["weights"]
         if not (isinstance(values, list) and isinstance(weights, list) and len(values) == len(weights)):
@@ -153,7 +156,7 @@ def _from_data(data: Any) -> Any:
             'it has no name. Write { distribution = "normal", mean = 300, sd = 5 }, or for a choice '
             '{ values = ["a", "b"], weights = [3, 1] }.'
         )
-    return _named(data["distribution"], {key: value for key, value in data.items() if key != "distribution"})
+    return _named(fold(data["distribution"]), {key: value for key, value in data.items() if key != "distribution"})
 
 
 def _named(name: str, parameters: dict[str, Any]) -> Any:

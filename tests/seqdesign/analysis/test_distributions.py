@@ -57,3 +57,8 @@ def test_data_that_is_no_distribution_is_refused_by_its_input(data, words):
 def test_a_distribution_with_impossible_parameters_is_not_stored():
     with pytest.raises(ValueError, match="Check its parameters"):
         distributions.to_json({"x": stats.norm(0, -1)})
+
+
+def test_letter_case_counts_only_in_the_shapes_that_it_tells_apart():
+    typed = {"Distribution": "Hypergeom", "M": 20, "n": 7, "N": 12, "Loc": 1}
+    assert distributions.from_json({"n": typed})["n"].mean() == pytest.approx(1 + 7 * 12 / 20)
