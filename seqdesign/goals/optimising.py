@@ -139,10 +139,10 @@ class Optimising(Goal):
         return {} if lacking else models
 
     def proposals(self, situations: Mapping[str, Situation]) -> list[Matrix]:
-        if not situations:
+        if not situations or not len(next(iter(situations.values())).done):
             return []
         anyone = next(iter(situations.values()))
-        programme, done = self._programme(space_of(anyone), list(situations)), _with_rows(anyone, anyone.done)
+        programme, done = self._programme(space_of(anyone), list(situations)), _contestants(anyone)
         values = {name: values_at_runs(situations[name].model, done) for name in programme.outputs}
         costs, feasible = programme.costs(values), programme.constraints.met(values, done.rows)
         models = {name: situation.model for name, situation in situations.items()}
@@ -153,10 +153,12 @@ class Optimising(Goal):
 
     def criterion(self, strategy: Strategy, situations: Mapping[str, Situation], searched: Space | None) -> Criterion:
         anyone = next(iter(situations.values()))
+        if not len(anyone.done):  # there is nothing to beat while only coarser levels have been run
+            return lambda candidates: np.zeros(len(candidates.rows))
         return expected_improvement(
             self._programme(space_of(anyone), list(situations)),
             {name: situation.model for name, situation in situations.items()},
-            _with_rows(anyone, anyone.done),
+            _contestants(anyone),
             _with_rows(anyone, anyone.pending),
             anyone.failed,
             anyone.rng,
@@ -216,6 +218,13 @@ class Optimising(Goal):
 
 def _with_rows(situation: Situation, points: Matrix) -> Candidates:
     return Candidates(situation.units.decode(points), points)
+
+
+def _contestants(situation: Situation) -> Candidates:
+    """The finished runs that could be the answer, and so are to be beaten; all, if none could."""
+    done = _with_rows(situation, situation.done)
+    inside = (np.abs(done.points - 0.5) <= 0.5 + SAME).all(axis=1) & _allowed(space_of(situation), done.rows)
+    return done.take(inside) if inside.any() else done
 
 
 def _allowed(space: Space, rows: Rows) -> NDArray[np.bool_]:
@@ -288,10 +297,10 @@ def _promising(findings: Findings, standing: Standing, rng: np.random.Generator)
         )
     if not len(offer.rows):
         return offer.rows
+    inside = sites.take(_allowed(space, sites.rows))
     score = expected_improvement(
         standing.programme,
-        findings.models,
-        sites,
+        findings.models, inside,
         sites.take(slice(0)),
         hazard.failed,
         rng,

@@ -19,7 +19,7 @@ from seqdesign.goals.goal import Ending, Findings, figures
 from seqdesign.goals.optimising import FITS_IN_A_ROW, Optimising, Standing
 from seqdesign.journal.file import Record
 from seqdesign.journal.state import Run
-from seqdesign.space import Choice
+from seqdesign.space import Choice, Variable
 
 if TYPE_CHECKING:
     from seqdesign.plots.panels import Panel
@@ -88,13 +88,7 @@ class Extreme(Optimising):
         if standing is None or not standing.feasible.any():
             return Optimum(None, Estimate(math.nan, math.nan, math.nan), tuple(remarks))
         (run,) = standing.leading_runs()
-        ends = [
-            name
-            for name, variable in findings.space.variables.items()
-            if not isinstance(variable, Choice)
-            and min(run.inputs[name] - variable.low, variable.high - run.inputs[name])
-            <= 1e-9 * (variable.high - variable.low)
-        ]
+        ends = [name for name, variable in findings.space.variables.items() if _at_end(variable, run.inputs[name])]
         if ends:
             remarks.append(
                 f"It is at the end of the range of {', '.join(ends)}, so a wider range may hold a better one."
@@ -164,6 +158,10 @@ class Maximize(Extreme):
 
     name, word, sign = "maximize", "greatest", -1
     table_keys = ("maximize", "minimize", "subject_to", "tolerance")
+
+
+def _at_end(variable: Variable, value: Any) -> bool:
+    return not isinstance(variable, Choice) and any(math.isclose(value, end) for end in (variable.low, variable.high))
 
 
 def objectives_in(table: Mapping[str, Any]) -> list[Any]:

@@ -85,6 +85,27 @@ def test_a_run_outside_the_space_informs_the_fit_but_is_not_the_answer():
     assert told(sd.Minimize(), [0.2, 0.6, 1.5], y=[3.0, 2.0, 1.0]).answer.run.id == 1
 
 
+def test_a_run_outside_the_space_is_not_the_one_to_beat():
+    campaign = make(lambda x: (x - 0.4) ** 2, sd.Minimize(), {"x": (0, 1)}, initial=5)
+    campaign.add([[3.0]], [-1.0])
+    assert campaign.run(10, progress=False).answer.value.value == pytest.approx(0, abs=1e-4)
+
+
+def test_a_curve_that_the_goal_does_not_name_has_no_say():
+    outputs = {"trace": sd.Curve([0, 1, 2]), "cost": sd.Output()}
+    campaign = make(lambda x: [[x, 1, -x], (x - 0.4) ** 2], sd.Minimize("cost"), {"x": (0, 1)}, outputs=outputs)
+    assert campaign.run(8, progress=False).answer.value.value < 1e-3
+
+
+def test_only_the_finest_level_can_be_the_answer():
+    def model(x, mesh):
+        return (x - 0.4) ** 2 - (mesh == "coarse") * (1 + 0.1 * x)
+
+    space = {"x": (0, 1), "mesh": sd.Fidelity(["coarse", "fine"], costs=[1, 5])}
+    answer = sd.Campaign(space, model, goal=sd.Minimize(), seed=0).run(cost=50, batch=2, progress=False).answer
+    assert answer.run.inputs["mesh"] == "fine" and 0 <= answer.value.value < 1e-3
+
+
 def test_a_campaign_without_runs_has_an_empty_answer():
     assert make(None, sd.Minimize("cost")).answer.run is None
     assert make(None, sd.Pareto(minimize=["a", "b"])).answer.hypervolume([1, 1]) == 0
