@@ -300,7 +300,8 @@ def _promising(findings: Findings, standing: Standing, rng: np.random.Generator)
     inside = sites.take(_allowed(space, sites.rows))
     score = expected_improvement(
         standing.programme,
-        findings.models, inside,
+        findings.models,
+        inside,
         sites.take(slice(0)),
         hazard.failed,
         rng,
