@@ -50,6 +50,8 @@ def status(file: Path, as_json: bool) -> None:
     print(f"{summary.tally}{f'; the budget is {budget}' * bool(budget)}. {summary.activity}".strip())
     if limit and summary.cost is not None:
         print(f"cost: {summary.cost:.4g} of {limit:g}")
+    if summary.question:
+        print("".join(c if c.isprintable() else " " for c in summary.question))
     for subject, text in (summary.level_texts | summary.goal_texts).items():
         if text:
             print(f"{subject}: {text}")
