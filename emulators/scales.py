@@ -28,7 +28,7 @@ _SEARCH_STEPS, _TRIAL_STEPS = 250, 120
 _GAP_PRIOR = (1.0, 3.0)  # of the log of a pole's distance from the outputs, over that of their mean from that end
 _FAR = 20.0  # a pole this many ranges away bends too little to matter
 _ESTIMATED = 15.0  # the log likelihood by which estimated poles must lead: one peak is enough to suggest some
-_STAYING = 4.0  # and by which any must lead the present ones
+_STAYING = 8.0  # and by which any must lead the present ones
 _STATIONARY_SAY = 0.3  # a flexible model can make up for a poor scale, so a stationary one's likelihood counts too
 _QUANTILES = np.array([-1.534, -0.887, -0.489, -0.157, 0.157, 0.489, 0.887, 1.534])  # of a normal, in eighths
 

@@ -67,7 +67,7 @@ class Transform(NamedTuple):
             return True
         if y.min() <= self.start == self.low or y.max() >= self.end == self.high:
             return False
-        return bool(np.corrcoef(self.forward(y), other.forward(y))[0, 1] > 0.98)
+        return bool(np.corrcoef(self.forward(y), other.forward(y))[0, 1] > 0.9)
 
     def forward(self, y: Vector) -> Vector:
         if not self.bends:

@@ -29,6 +29,7 @@ from emulators.transforms import Limits
 
 _EXACT_SITES = 2_000
 _FOLDS = 5
+_DEAR_SITES = 150  # with more, a member that is only being scored gets one chain
 _FIT_CHAINS, _UPDATE_CHAINS = 24, 12  # shared among the members by weight
 _IDLE_RUNS = 8  # between new fits of an optimised member that has no weight
 
@@ -70,7 +71,8 @@ class AutoGP(Emulator):
 
     def _member(self, name: str, chains: float = 0.0) -> Emulator:
         """An unfitted member on this model's scales, whose hooks `auto` calls in place of its `fit`."""
-        member = build(name, max(2 if self.effort > 0.5 else 1, round(self.effort * chains)))
+        least = 2 if self.effort > 0.5 and len(self._runs.sites) <= _DEAR_SITES else 1
+        member = build(name, max(least, round(self.effort * chains)))
         member.scaling_, member._link = self.scaling_, self._link
         return member
 
@@ -111,7 +113,10 @@ class AutoGP(Emulator):
 
         def refit(task: int) -> Matrix:
             name, kept, held = tasks[task]
-            member, training = self._member(name, 2 * _chain_factor(runs, 2)), runs.subset(kept)
+            member, training = (
+                self._member(name, 2 * _chain_factor(runs, 2) * (count <= _DEAR_SITES)),
+                runs.subset(kept),
+            )
             return _forecast(
                 member._posterior(member._fit(subset_for_fitting(training), streams[task]), training), runs.subset(held)
             )
