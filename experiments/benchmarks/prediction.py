@@ -1,9 +1,11 @@
-"""Saved models in fresh processes with a warm cache: the time to a first prediction, and half a million of them."""
+"""The time of predictions: the first one of a fresh process with a warm cache, half a million, and one at a time."""
 
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.stats import qmc
@@ -36,11 +38,12 @@ def run(*, quick: bool = False) -> list[Figure]:
     X, points = qmc.LatinHypercube(3, rng=0).random(runs), np.random.default_rng(0).random((count, 3))
     y = np.tanh(20 * (X[:, 0] - X[:, 1] ** 2)) + np.sin(4 * X[:, 2])
     importing = _fresh("import sklearn.gaussian_process", repeats=5)[0]
-    figures = []
+    figures, models = [], {}
     with tempfile.TemporaryDirectory() as folder:
-        for name in ("stationary", "composite", "latent", "auto"):
+        for name in ("stationary", "auto"):
             path = Path(folder) / f"{name}.npz"
-            emulators.create(name).fit(X, y).save(path)
+            models[name] = emulators.create(name).fit(X, y)
+            models[name].save(path)
             first = _fresh(_PREDICT, path, 1, repeats=5)[0]
             seconds, peak = _fresh(_PREDICT, path, count)
             detail = f"{first:.2f} s against {importing:.2f} s"
@@ -50,9 +53,22 @@ def run(*, quick: bool = False) -> list[Figure]:
                 ),
                 Figure(f"`{name}`: peak MB for mean and sd at {count:,} points", peak, f"{seconds:.1f} s"),
             ]
-    model, rival = emulators.StationaryGP().fit(X, y), ScikitLearn(1).fit(X, y)
-    ours = timed(lambda: model.predict(points, return_std=True), repeats=2)[0]
-    # In blocks, which is quicker than all at once, and spares it several gigabytes.
-    theirs = timed(lambda: [rival.predict(block, return_std=True) for block in np.array_split(points, 100)])[0]
-    detail = f"{ours:.2f} s against {theirs:.2f} s"
-    return [*figures, Figure("`stationary`: mean and sd, times faster than scikit-learn", theirs / ours, detail)]
+    auto, stationary, rival = models["auto"], models["stationary"], ScikitLearn(1).fit(X, y).model
+    # In blocks, which scikit-learn is quicker with than with all at once, and which spare it several gigabytes.
+    blocks, singles = np.array_split(points[:50_000], 10), points[:1000, None]
+    return [
+        *figures,
+        _ratio("`stationary` over scikit-learn: mean and sd", stationary, rival, blocks, return_std=True),
+        _ratio("`auto` over `stationary`: mean and sd", auto, stationary, blocks, return_std=True),
+        _ratio("`auto` over scikit-learn: the mean", auto, rival, blocks),
+        _ratio("`auto` over scikit-learn: the mean, point by point", auto, rival, singles),
+        _ratio("`auto` over scikit-learn: mean and sd, point by point", auto, rival, singles, return_std=True),
+    ]
+
+
+def _ratio(what: str, model: Any, other: Any, blocks: Any, **options: bool) -> Figure:
+    def seconds(predict: Callable[..., object]) -> float:
+        return timed(lambda: [predict(block, **options) for block in blocks], repeats=3)[0]
+
+    ours, theirs = seconds(model.predict), seconds(other.predict)
+    return Figure(what, ours / theirs, f"{ours:.2f} s against {theirs:.2f} s")

@@ -1,7 +1,8 @@
-"""Particle learning on two threads beside one, by the clock on the wall: it needs two idle cores."""
+"""Updates and predictions on two threads beside one, by the clock on the wall: it needs two idle cores."""
 
 import copy
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,23 +10,38 @@ import emulators
 from experiments.benchmarks.figures import Figure
 
 
-def _compare(runs: int, steps: int) -> Figure:
-    X = np.random.default_rng(0).random((runs + steps, 2))
-    y = np.sin(1 / (0.3 + 0.7 * X).prod(axis=1))
-    start = emulators.LatentGP().fit(X[:runs], y[:runs])
-
+def _speedup(what: str, work: Callable[[], object], repeats: int) -> Figure:
     def seconds(threads: int) -> tuple[float, float]:
         """By the clock on the wall, and of processor time."""
-        model, wall, processor = copy.deepcopy(start), time.perf_counter(), time.process_time()
+        wall, processor = time.perf_counter(), time.process_time()
         with emulators.limit_threads(threads):
-            for row in range(runs, runs + steps):
-                model.update(X[[row]], y[[row]])
+            work()
         return time.perf_counter() - wall, time.process_time() - processor
 
-    (one, _), (two, busy) = map(min, zip(*[(seconds(1), seconds(2)) for _ in range(10)], strict=True))
-    detail = f"{1000 * two / steps:.0f} ms a step against {1000 * one / steps:.0f} ms; {busy / two:.2f} cores busy"
-    return Figure(f"`latent` updates at {runs} runs, times faster on two threads", one / two, detail)
+    (one, _), (two, busy) = map(min, zip(*[(seconds(1), seconds(2)) for _ in range(repeats)], strict=True))
+    detail = f"{two:.2f} s against {one:.2f} s; {busy / two:.2f} cores busy"
+    return Figure(f"{what}, times faster on two threads", one / two, detail)
+
+
+def _compare(name: str, runs: int, steps: int, count: int) -> list[Figure]:
+    X, points = (np.random.default_rng(seed).random((size, 3)) for seed, size in enumerate((runs + steps, count)))
+    y = np.tanh(20 * (X[:, 0] - X[:, 1] ** 2)) + np.sin(4 * X[:, 2])
+    start = emulators.create(name).fit(X[:runs], y[:runs])
+
+    def update() -> None:
+        model = copy.copy(start)
+        for row in range(runs, runs + steps):
+            model.update(X[[row]], y[[row]])
+
+    return [
+        _speedup(f"`{name}`: {steps} updates at {runs} runs", update, 3),
+        _speedup(f"`{name}`: mean and sd at {count:,} points", lambda: start.predict(points, return_std=True), 3),
+    ]
 
 
 def run(*, quick: bool = False) -> list[Figure]:
-    return [_compare(20, 2)] if quick else [_compare(100, 10), _compare(200, 4)]
+    return (
+        _compare("latent", 20, 2, 100)
+        if quick
+        else _compare("auto", 292, 4, 50_000) + _compare("latent", 200, 4, 10_000)
+    )
