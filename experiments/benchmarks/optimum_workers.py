@@ -18,7 +18,7 @@ AIMS = {"camel": 1e-3, "wavy limit": 1e-3, "branin-currin": 0.05}
 def run(*, quick: bool = False) -> list[Figure]:
     figures = []
     for name, aim in AIMS.items():
-        programme, seeds = PROGRAMMES[name], range(1 if quick else 3)
+        programme, seeds = PROGRAMMES[name], range(1 if quick else 2)
         one, four = ([_runs_needed(programme, 0.5 if quick else aim, n, seed) for seed in seeds] for n in (1, 4))
         figures.append(
             Figure(f"{name}: runs with four workers over one", np.sum(four) / np.sum(one), f"{four} and {one}")
