@@ -26,7 +26,7 @@ def stand_ins(predict: Callable[[Matrix], Vector], points: Matrix) -> Iterator[F
     fits = [(family, fit_lengths(family, constant, first, rng, starts=3)) for family in (SQUARED_EXPONENTIAL, MATERN52)]
 
     def mean(process: Kriging, point: Expression) -> Expression:
-        return centre + scale * process.formula(point).mean
+        return process.formula(point).mean * scale + centre
 
     for size in _SIZES:
         for family, lengths in fits:

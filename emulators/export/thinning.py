@@ -5,6 +5,7 @@ positive and sum to one, so the result still passes through the runs, and keeps 
 """
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
@@ -41,7 +42,7 @@ def thinnings(formula: Formula, points: Matrix, tolerances: Iterable[float]) -> 
 
 def _subsets(deviations: Matrix, costs: Vector) -> Iterator[tuple[Indices, Vector]]:
     """Ever more components, with the weights that bring their mean deviation nearest to 0."""
-    factor = np.linalg.qr(deviations / (np.linalg.norm(deviations) + 1e-300), mode="r")
+    factor: Any = np.linalg.qr(deviations / (np.linalg.norm(deviations) + 1e-300), mode="r")
     penalties = np.sqrt(costs + 1)  # a long component must do more
     kept = [int(np.argmin(np.linalg.norm(factor, axis=0) * np.sqrt(penalties)))]
     for size in range(1, len(costs)):

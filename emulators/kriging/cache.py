@@ -138,7 +138,7 @@ def _describe(value: Any, seen: set[Any]) -> Iterator[str]:
         yield from _describe((value.co_code, value.co_names, value.co_varnames, value.co_consts), seen)
     elif _is_record(value):
         yield from _describe((value.__name__, value._fields, tuple(value._field_defaults.values())), seen)
-    elif isinstance(value, serialize.ReduceMixin) and hasattr(value, "__wrapped__"):  # a kernel or an intrinsic
+    elif issubclass(type(value), serialize.ReduceMixin) and hasattr(value, "__wrapped__"):  # a kernel or an intrinsic
         yield value.__name__
         if value not in seen:
             seen.add(value)
