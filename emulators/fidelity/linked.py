@@ -1,6 +1,6 @@
 """A finer level as a process on top of a coarser one, for one sample of its parameters."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import cho_solve
@@ -160,7 +160,7 @@ class LinkedCovariance:
         below, theirs = self.below.formula(point), self.parts(others)
         u, size, factor = self._scalars(below.mean)
         inherited = covariance_formula(self.below, point, theirs.points.T.copy()) * theirs.factor * factor
-        cross, own = self.discrepancy.formula(self.view.beside(point, u), theirs.own)
+        cross, own = self.discrepancy.formula(cast(Expression, self.view.beside(point, u)), theirs.own)
         terms = join([u, self.view.held(u) ** 2])
         variance = size**2 * own + factor**2 * below.variance + terms**2 @ TREND_VARIANCES
         return cross * theirs.size * size + inherited + terms @ (TREND_VARIANCES[:, None] * theirs.terms), variance
