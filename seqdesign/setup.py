@@ -310,7 +310,7 @@ def _validation_parts(validation: Any, outputs: Mapping[str, Output]) -> dict[st
     if not isinstance(validation, tuple | list) or len(validation) != 2:
         raise ValueError("validation must be a pair (X, y): some points, and the true outputs there.")
     if any(output.shape for output in outputs.values()):
-        return {"X": validation[0], "outputs": list(outputs), "y": _side_by_side(*validation, outputs)}
+        return {"X": validation[0], "outputs": list(outputs), "y": _side_by_side(validation[0], validation[1], outputs)}
     names, y = output_columns(validation[1])
     if not np.isfinite(y).all():
         raise ValueError(f"validation: row {np.argwhere(~np.isfinite(y))[0, 0]} has no finite output. Remove it.")

@@ -51,7 +51,7 @@ class Subject:
         grid = model.grid_
         if not 1.5 * grid[0] - grid[1] / 2 <= step <= 1.5 * grid[-1] - grid[-2] / 2:
             raise ValueError(f'"{self.output}" goes from {grid[0]:g} to {grid[-1]:g}, so it has no value at {step:g}.')
-        column = np.abs(grid - step).argmin(keepdims=True)
+        column = np.array([np.abs(grid - step).argmin()])
         name = f"{self.output}@{grid[column[0]]:g}"
         return replace(self, model=cast("Emulator", CurvePoint(model.excerpt(column), name)), output=name)
 

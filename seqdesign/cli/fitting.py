@@ -91,7 +91,13 @@ def suggest(
     model, space = _unfitted(study, emulator, noisy, seed), study.space
     goal = goal or default()
     goal.check_space(space)
-    goal.check(space, {name: Output() if y.ndim == 1 else sd.Curve(study.grid) for name, y in study.outputs.items()})
+    goal.check(
+        space,
+        {
+            name: Output() if study.grid is None or y.ndim == 1 else sd.Curve(study.grid)
+            for name, y in study.outputs.items()
+        },
+    )
     strategy = known_name("strategy", strategy, strategies.names())
     distinct = np.unique(space.encode(study.X), axis=0)
     if len(distinct) < model.least_runs(distinct.shape[1]):

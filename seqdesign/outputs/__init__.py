@@ -8,7 +8,7 @@ from seqdesign.outputs.output import Output, Plain, check_values
 
 __all__ = ["Curve", "Output", "Plain", "check_values", "outputs_of"]
 
-_KINDS: dict[str, type[Output]] = {kind.kind: kind for kind in [Output, Curve]}
+_KINDS: dict[str, type[Output]] = {Output.kind: Output, Curve.kind: Curve}
 
 
 def outputs_of(setup: Mapping[str, Any] | None, names: Iterable[str]) -> dict[str, Output]:

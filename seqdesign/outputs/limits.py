@@ -32,7 +32,7 @@ def contradiction(model: emulators.Emulator, y: NDArray[np.float64], numbers: Se
         reason = 'which has no logarithm. Such runs are kept, and the scale is shifted past them. "auto" may suit.'
     if not len(rows := np.flatnonzero(wrong.any(axis=1))):
         return None
-    first, *others = (numbers[row] for row in rows)
+    first, *others = (numbers[row] for row in rows.tolist())
     value, also = y[rows[0], excess[rows[0]].argmax()], f" The same goes for {numbered(noun, others)}." * bool(others)
     return f"{noun.capitalize()} {first} has {model.output_name_} = {value:g}, {reason}{also}"
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emulators.arrays import Indices, Matrix, Vector
-from emulators.models.curve.member import Forecast, Link, Member
+from emulators.kriging.transformed import Link
+from emulators.models.curve.member import Forecast, Member
 
 _FLATTERY = 1.6  # left-out errors understate new ones, as the warps and the processes' parameters have seen every run
 _WIDENINGS = (0.75, 5.0)  # the least and the greatest; a few runs may suggest any

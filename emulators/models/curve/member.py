@@ -1,21 +1,18 @@
 """The curves under one alignment: components of their shapes, components of their warps, and the way back."""
 
 import copy
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from emulators.arrays import FitState, Indices, Matrix, Vector
+from emulators.kriging.transformed import Link
 from emulators.models.curve.alignment import NONE, Alignment, leverage
 from emulators.models.curve.components import Components, Scores, fit_components
 from emulators.models.curve.shared import SharedProcess, evenly
 from emulators.models.curve.warps import Curves, Places, reference_nodes, to_reference
 from emulators.training import TrainingData
-
-Link = Callable[[Matrix], Matrix]
-"""From the scale that the curves are modelled on to the user's."""
 
 _MOST_SHAPES, _MOST_WARPS = 5, 3  # components with a process of their own
 _NODES = ndtri((np.arange(7) + 0.5) / 7)
@@ -32,7 +29,8 @@ def fit_member(
     found: Alignment, values: Matrix, runs: TrainingData, rng: np.random.Generator, last: FitState | None
 ) -> FitState:
     """The state of a `Member` with this alignment, perhaps from its `last` one."""
-    nodes, shapes, fitted = found.axis, values, {}
+    nodes, shapes = found.axis, values
+    fitted: FitState = {}
     if found.family != NONE:
         count = max(len(nodes), min(4 * len(nodes), 2000))  # fine enough to be read by linear interpolation
         nodes = reference_nodes(to_reference(found.axis, found.knots, found.shifts)[0], count)
@@ -56,8 +54,12 @@ def fit_member(
 
 def alignment_of(state: FitState, sites: Matrix) -> Alignment:
     """The alignment that a member's state holds, of the first of these sites."""
-    processes = (SharedProcess(state[key], sites[: len(state["shifts"])]) for key in ("of_shifts", "of_shapes"))
-    return Alignment(int(state["family"]), state["axis"], state["knots"], state["shifts"], *processes, np.empty((0, 0)))
+    of_shifts, of_shapes = (
+        SharedProcess(state[key], sites[: len(state["shifts"])]) for key in ("of_shifts", "of_shapes")
+    )
+    return Alignment(
+        int(state["family"]), state["axis"], state["knots"], state["shifts"], of_shifts, of_shapes, np.empty((0, 0))
+    )
 
 
 class Forecast(NamedTuple):

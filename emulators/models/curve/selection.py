@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from emulators.arrays import FitState, Matrix
+from emulators.kriging.transformed import Link
 from emulators.models.curve import alignment
 from emulators.models.curve.alignment import NONE, Alignment
 from emulators.models.curve.ensemble import Ensemble
-from emulators.models.curve.member import Link, Member, alignment_of, fit_member, part
+from emulators.models.curve.member import Member, alignment_of, fit_member, part
 from emulators.models.curve.shared import evenly
 from emulators.training import TrainingData
 from emulators.transforms import Transform
@@ -83,11 +84,8 @@ def choose_scale(grid: Matrix, points: Matrix, y: Matrix, plain: Transform, *, a
         centre, spread = z.mean(), np.sqrt(z.var(axis=0).mean()) + 1e-300
         values = alignment.rounded((z - centre) / spread)
         truth = alignment.shortened(values)
-        return min(
-            np.mean(
-                (scale.backward(centre + spread * (truth - each.errors)) - scale.backward(centre + spread * truth)) ** 2
-            )
-            for each in alignment.search(grid, values, points[some], warped=align, quick=True)
-        )
+        found = alignment.search(grid, values, points[some], warped=align, quick=True)
+        outputs = scale.backward(centre + spread * np.array([truth, *(truth - each.errors for each in found)]))
+        return float(np.mean((outputs[1:] - outputs[0]) ** 2, axis=(1, 2)).min())
 
     return logarithm if error(logarithm) < 0.8 * error(plain) else plain

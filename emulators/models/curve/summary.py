@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from typing import NoReturn
 
 import numpy as np
 
 from emulators.arrays import Matrix, Vector
+from emulators.formulas.expression import Expression, NoFormula
 from emulators.models.curve.ensemble import Ensemble
 from emulators.models.curve.shared import SharedProcess
 
@@ -46,6 +48,9 @@ class WholeCurve:
             return np.zeros(len(points))
         variance = self.ensemble.moments(self.ensemble.forecasts(points, noise=True))[1]
         return np.maximum(variance.mean(axis=1) / self.unit**2 - self.moments(points)[1], 0)
+
+    def formula(self, point: Expression) -> NoReturn:
+        raise NoFormula("The error of a whole curve has no formula.")
 
     def loo(self) -> tuple[Vector, Vector]:
         """Each site's output, off by the RMSE of its whole left-out curve; and that curve's mean variance."""

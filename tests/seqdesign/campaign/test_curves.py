@@ -1,7 +1,9 @@
 """A curve's way through a campaign. Most tests make no fit, as they ask only what is recorded."""
 
 import json
+import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import seqdesign as sd
+from seqdesign.campaign_file.building import build_campaign
+from seqdesign.campaign_file.plan import read_plan
 
+ROOT = Path(__file__).parents[3]
 GRID = np.linspace(0, 1, 11)
 X = np.array([[0.1], [0.5], [0.9]])
 Y = X * GRID
@@ -181,3 +186,26 @@ def test_a_resumed_campaign_of_curves_chooses_what_an_unbroken_one_does(tmp_path
     whole = campaign(front).run(6, progress=False)
     campaign(front, directory=tmp_path).run(5, progress=False)
     assert_array_equal(campaign(front, directory=tmp_path).run(6, progress=False).X, whole.X)
+
+
+def test_a_stored_campaign_of_curves_opens_whole(tmp_path):
+    """The sample was recorded on three grid points, and then resumed with two others."""
+    shutil.copytree(ROOT / "tests" / "samples" / "campaign-2-curves", tmp_path, dirs_exist_ok=True)
+    assert sd.Campaign.open(tmp_path).y.tolist() == [[0.25, 0.75, 3.0], [0.5, 1.5, 4.0]]
+    back = campaign(outputs={"v": sd.Curve([0, 1, 2]), "peak": sd.Output(low=0)}, directory=tmp_path)
+    assert back.y.tolist() == [[0, 0.5, 1, 3], [0, 1, 2, 4]]
+
+
+@pytest.mark.parametrize("goal", [sd.Minimize("v"), sd.Threshold("v", above=1)])
+def test_a_goal_for_a_number_refuses_a_curve(goal):
+    with pytest.raises(ValueError, match=r"curve|not one number"):
+        campaign(goal=goal)
+
+
+def test_the_transient_example_rises_from_ground_to_its_supply(tmp_path, require):
+    require(shutil.which("ngspice"), "ngspice")
+    shutil.copytree(ROOT / "examples" / "transient", tmp_path, dirs_exist_ok=True)
+    made = build_campaign(read_plan(tmp_path / "transient.toml"), to_run=True).run(3, progress=False)
+    assert made.y.shape == (3, 200)
+    assert_allclose(made.y[:, 0], 0, atol=1e-3)
+    assert_allclose(made.y[:, -40:].mean(axis=1), made.X[:, 0], atol=0.2)
