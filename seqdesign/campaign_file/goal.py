@@ -1,7 +1,7 @@
 """A goal as it is typed: under [goal] in a campaign file, or as KEY=VALUE after `--goal`."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,17 @@ from seqdesign.names import fold, quoted
 _LONGEST_VALUE = 10_000
 
 
-def goal_of_file(top: Section) -> goals.Goal | None:
-    """The file's goal, if it has one."""
+def goal_of_file(top: Section, elsewhere: Mapping[str, str]) -> goals.Goal | None:
+    """The file's goal, if it has one. `elsewhere` has advice on keys that are known, but not under [goal]."""
     if "goal" not in top:
         return None
     if isinstance(top.values["goal"], str) and fold(top.values["goal"]) == goals.default().name:
         return goals.default()
     section = top.section("goal", '[goal] followed by minimize = "drag"')
+    if misplaced := [key for key in section.values if key in elsewhere]:
+        raise section.fault(misplaced[0], f"{misplaced[0]} is a setting. {elsewhere[misplaced[0]]}")
+    if "tolerance" in section:
+        section.values["tolerance"] = section.number("tolerance", positive=True)
     try:
         return goals.from_table(section.values, top.file.parent)
     except (ValueError, TypeError) as error:
@@ -32,7 +36,7 @@ def goal_of_options(options: Sequence[str]) -> goals.Goal | None:
         return None
     if len(options) == 1 and Path(options[0]).suffix.lower() == ".toml" and "=" not in options[0]:
         values, lines = read_toml(file := Path(options[0]))
-        if goal := goal_of_file(Section({fold(key): value for key, value in values.items()}, file, lines)):
+        if goal := goal_of_file(Section({fold(key): value for key, value in values.items()}, file, lines), {}):
             return goal
         raise ValueError(f'{file} has no goal. Add [goal], and under it a line such as minimize = "drag".')
     given: dict[str, list[Any]] = {}
@@ -45,9 +49,15 @@ def goal_of_options(options: Sequence[str]) -> goals.Goal | None:
             )
         given.setdefault(fold(key).replace("-", "_"), []).append(_value(text.strip()))
     try:
-        return goals.from_table({key: each[0] if len(each) == 1 else each for key, each in given.items()}, Path())
+        return goals.from_table(
+            {key: each[0] if len(each) == 1 else _joined(each) for key, each in given.items()}, Path()
+        )
     except TypeError as error:
         raise ValueError(str(error)) from None
+
+
+def _joined(values: list[Any]) -> list[Any]:
+    return [item for value in values for item in (value if isinstance(value, list) else [value])]
 
 
 def _value(text: str) -> Any:

@@ -94,7 +94,7 @@ def read_plan(file: Path) -> Plan:
         outputs=outputs,
         kinds=kinds,
         simulator=simulator,
-        goal=goal_of_file(top),
+        goal=goal_of_file(top, _MISPLACED),
         emulator=_named(top, "emulator"),
         strategy=_named(top, "strategy"),
         directory=top.path("directory") or folder,

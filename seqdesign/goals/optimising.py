@@ -80,6 +80,8 @@ class Optimising(Goal):
 
     def __init__(self, objectives: Sequence[tuple[str | None, int]], subject_to: Any, tolerance: float | None) -> None:
         check_positive("tolerance", tolerance)
+        if tolerance == np.inf:
+            raise ValueError("tolerance must be finite. Leave it out to spend the whole budget.")
         self._objectives, self.subject_to = list(objectives), checked_rules(subject_to)
         self.tolerance = None if tolerance is None else float(tolerance)
 

@@ -60,7 +60,7 @@ class Extreme(Optimising):
     def __init__(
         self, output: str | None = None, *, subject_to: Sequence[str] | str = (), tolerance: float | None = None
     ) -> None:
-        if not isinstance(output, str | None):
+        if output is not None and not (isinstance(output, str) and output.strip()):
             raise TypeError(f"{self.name} takes the name of one output, not {output!r}. For several, use Pareto.")
         super().__init__([(output, self.sign)], subject_to, tolerance)
         self.output = output

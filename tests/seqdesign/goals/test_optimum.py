@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import seqdesign as sd
 from seqdesign import goals
 from seqdesign.campaign_file.goal import goal_of_options
+from seqdesign.campaign_file.plan import read_plan
 from seqdesign.expressions import Constraint
 from seqdesign.goals.constraints import constraints_of
 
@@ -97,6 +98,7 @@ def test_a_curve_that_the_goal_does_not_name_has_no_say():
     assert campaign.run(8, progress=False).answer.value.value < 1e-3
 
 
+@pytest.mark.slow
 def test_only_the_finest_level_can_be_the_answer():
     def model(x, mesh):
         return (x - 0.4) ** 2 - (mesh == "coarse") * (1 + 0.1 * x)
@@ -214,6 +216,7 @@ def test_a_goal_that_cannot_be_pursued_says_why(goal, words):
         (['minimize=["drag"]', "tolerance=1e-3"], sd.Minimize("drag", tolerance=0.001)),
         (["minimize=drag", "minimize=mass"], sd.Pareto(minimize=["drag", "mass"])),
         (["maximize=lift", "minimize=drag"], sd.Pareto(minimize="drag", maximize="lift")),
+        (['minimize=["a", "b"]', "minimize=c"], sd.Pareto(minimize=["a", "b", "c"])),
         (["minimise=drag"], sd.Minimize("drag")),
         (['maximize="lift"', "minimize=[]"], sd.Maximize("lift")),
     ],
@@ -234,6 +237,12 @@ def test_the_keys_say_which_goal_is_meant(options, goal):
 def test_keys_that_make_no_goal_are_refused(table, words):
     with pytest.raises(ValueError, match=words):
         goals.from_table(table, Path())
+
+
+def test_a_setting_under_the_goal_is_sent_to_the_top_of_the_file(tmp_path):
+    (file := tmp_path / "a.toml").write_text('[inputs]\nx = {low = 0, high = 1}\n[goal]\nminimize = "y"\nbudget = 9')
+    with pytest.raises(ValueError, match="line 5: budget is a setting"):
+        read_plan(file)
 
 
 def test_the_amplifier_is_sized_to_meet_its_specification(require, tmp_path, monkeypatch):
