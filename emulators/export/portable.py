@@ -96,3 +96,5 @@ class _Check:
         if whole.numbers > short:
             yield from (("thinned", thin) for thin in thinnings(whole, others, [aim * self.allowed for aim in aims]))
         yield "whole", whole
+        if self._model.y_.ndim > 1:
+            yield from (("thinned", formula) for formula in self._model.rougher_formulas())

@@ -140,7 +140,9 @@ class Formula:
     @functools.cached_property
     def numbers(self) -> int:
         """How many numbers it takes to write the formula down."""
-        return sum(map(numbers_in, self.steps))
+        # Those that several steps share are written once.
+        shared = {s.data.tobytes() if s.operation == "constant" else id(s.data): numbers_in(s) for s in self.steps}
+        return sum(shared.values())
 
     def replaced(self, old: Expression, new: Expression) -> "Formula":
         """With `new` in the place of `old`. Steps that do not depend on it stay the same objects."""

@@ -1,5 +1,6 @@
 """The mean curve as a formula, for exports: `Ensemble.moments` and all that it calls, for one point."""
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emulators.arrays import Vector
-from emulators.formulas.expression import Expression, call, constant, join, rank, solve, trace
+from emulators.formulas.expression import Expression, Formula, call, constant, join, rank, solve, trace
 from emulators.kriging.correlation import MATERN52
 from emulators.kriging.mixture import Component
 from emulators.models.curve.alignment import NONE
@@ -18,14 +19,21 @@ from emulators.models.curve.shared import LEVEL
 from emulators.models.curve.warps import LEAST_SLOPE
 
 
-def mean_curve(ensemble: Ensemble, point: Expression) -> Any:
-    """On the user's scale."""
-    curves = [call(trace(partial(_curve, member, ensemble.link), point.size), point) for member in ensemble.members]
+def rougher_curves(ensemble: Ensemble, width: int) -> Iterator[Formula]:
+    """Ever shorter formulas: with fewer of the shapes' components, and then with only the heaviest member."""
+    heaviest = ensemble._replace(members=[ensemble.members[int(ensemble.weights.argmax())]], weights=np.ones(1))
+    for kept, most in ((ensemble, 24), (ensemble, 12), (heaviest, None), (heaviest, 24), (heaviest, 12)):
+        yield trace(partial(mean_curve, kept, most=most), width)
+
+
+def mean_curve(ensemble: Ensemble, point: Expression, most: int | None = None) -> Any:
+    """On the user's scale. most: how many components of each member's shapes to keep."""
+    curves = [call(trace(partial(_curve, each, ensemble.link, most), point.size), point) for each in ensemble.members]
     return sum(curve * weight for curve, weight in zip(curves, ensemble.weights, strict=True))
 
 
-def _curve(member: Member, link: Any, point: Expression) -> Expression:
-    shape = _rows(member.shape, _scores(member.shape, point)[0])
+def _curve(member: Member, link: Any, most: int | None, point: Expression) -> Expression:
+    shape = _rows(member.shape, _scores(member.shape, point)[0][:most])
     if member.family == NONE:
         return link.formula(shape)
     scores, variances = _scores(member.warp, point)
@@ -64,7 +72,7 @@ def _scores(components: Components, point: Expression) -> tuple[Expression, Expr
 
 
 def _rows(components: Components, scores: Expression) -> Expression:
-    return scores @ components.basis + components.centre if scores.size else constant(components.centre)
+    return scores @ components.basis[: scores.size] + components.centre if scores.size else constant(components.centre)
 
 
 def _to_reference(axis: Vector, knots: Vector, shifts: Expression) -> tuple[Expression, Expression]:

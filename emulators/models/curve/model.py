@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -11,12 +11,12 @@ from scipy.special import ndtri
 
 from emulators.arrays import FitState, Indices, Matrix, Rows, Vector
 from emulators.emulator import Bounds, Emulator
-from emulators.formulas.expression import Expression, constant
+from emulators.formulas.expression import Expression, Formula, constant
 from emulators.kriging.mixture import Mixture
 from emulators.kriging.transformed import Link
 from emulators.models.curve import alignment, selection
 from emulators.models.curve.ensemble import Ensemble
-from emulators.models.curve.formula import mean_curve
+from emulators.models.curve.formula import mean_curve, rougher_curves
 from emulators.models.curve.member import Member
 from emulators.models.curve.shared import SharedProcess, evenly
 from emulators.models.curve.summary import WholeCurve
@@ -260,6 +260,10 @@ class CurveGP(Emulator):
 
     def mean_formula(self, point: Expression) -> Expression:
         return constant(self.y_[0]) if self.ensemble_ is None else mean_curve(self.ensemble_, point)
+
+    def rougher_formulas(self) -> Iterable[Formula]:
+        """Internal: ever shorter formulas of the mean, for a page that has no room for the whole."""
+        return () if self.ensemble_ is None else rougher_curves(self.ensemble_, self.scaling_.width)
 
     def covariance(self, X: Any, X2: Any = None) -> NoReturn:
         raise TypeError("Curves have no one covariance matrix. Draw them with sample, and take that of the draws.")

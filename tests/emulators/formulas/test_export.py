@@ -120,6 +120,8 @@ def test_a_model_of_curves_gives_whole_curves_and_their_gradients(built, tmp_pat
     model = emulators.create("curve", grid=times, transform="log").fit(X, fronts)
     assert set(model.alignments_) - {"none"}
     assert "void drag(const double *x, double *y)" in check_both(model, built, tmp_path)[1]
+    rougher = portable.within(model, model.formula().numbers - 1)
+    assert rougher.kind == "thinned" and 0 < rougher.distance < model.rmse_estimate()
     slopes = model.gradient([[0.5, 0.5], [0.4, 0.6]])
     assert slopes.shape == (2, 30, 2)
     assert_allclose(slopes[0, -5:], [[0, 2.1]] * 5, atol=0.2)
