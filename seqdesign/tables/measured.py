@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from seqdesign.names import listed, quoted
+from seqdesign.tables.curves import read_curve
 from seqdesign.tables.faults import TableError
 from seqdesign.tables.reading import read_table
 
@@ -41,10 +40,12 @@ def _curve(folder: Path, file: str, output: str) -> Any:
             f"The observed {quoted(output)} is {quoted(file)}, and there is no such file. "
             "Write a number without quotes, or name the file of a curve."
         )
-    table = read_table(path)
-    steps, *others = table
-    if output not in table and len(others) != 1:
+    try:
+        table = read_table(path)
+    except TableError:  # it may lack a header
+        return read_curve(path)
+    if output not in table and len(table) != 2:
         raise TableError(
             f"{table.source} has the columns {listed(table)}. Give it the steps first, and a column {quoted(output)}."
         )
-    return np.array([table.numbers(steps), table.numbers(output if output in table else others[0], missing=True)])
+    return read_curve(path, [1, output if output in table else 2])

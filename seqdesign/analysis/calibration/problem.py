@@ -51,7 +51,7 @@ class InverseProblem:
     def posterior(self, space: Space, models: Mapping[str, "Emulator"], *, fine: bool = False) -> Posterior:
         models = self.measured(models)
         # Models are updated in place, so their runs are counted. The posterior holds them, so no id is used again.
-        counts = [len(model.y_) for model in models.values()]
+        counts = [_runs_in(model) for model in models.values()]
         key, latest = (id(space), [*map(id, models.values())], counts), self._latest.get(fine)
         if latest is None or latest[0] != key:
             likelihood, rng = Likelihood(self.matched(models), models), np.random.default_rng(counts)
@@ -73,3 +73,8 @@ class InverseProblem:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_latest": {}}
+
+
+def _runs_in(model: "Emulator | None") -> int:
+    """Of every fidelity."""
+    return 0 if model is None else len(model.y_) + _runs_in(getattr(model, "coarser_", None))

@@ -115,6 +115,25 @@ def test_a_posterior_against_a_bound_or_where_runs_fail_says_so():
     assert "lies where runs failed" in str(campaign.answer)
 
 
+def test_a_posterior_is_kept_until_its_emulator_learns_anything_even_from_a_coarse_run():
+    def simulator(a, mesh):
+        return np.sin(7 * a) + 4 * a + 0.1 * (mesh == "coarse")
+
+    def add(mesh, values):
+        campaign.add([[a, mesh] for a in values], [simulator(a, mesh) for a in values])
+
+    space = {"a": (0, 1), "mesh": sd.Fidelity(["coarse", "fine"], costs=[1, 20])}
+    campaign = sd.Campaign(space, simulator, goal=sd.Calibrate({"y": 3.5}, noise=0.05), emulator="stationary", seed=0)
+    add("fine", np.linspace(0, 1, 5))
+    add("coarse", np.linspace(0, 1, 7))
+    model = campaign.run(cost=107, progress=False).emulator
+    problem, finest = campaign.goal._problem, campaign.space.finest
+    before = problem.posterior(finest, {"y": model})
+    assert problem.posterior(finest, {"y": model}) is before
+    model.update([[0.9]], [simulator(0.9, "coarse")], level=[0])
+    assert problem.posterior(finest, {"y": model}) is not before
+
+
 def test_an_input_may_have_the_name_of_a_column_of_the_history():
     history = calibrated({"runs": (0, 1)}, lambda runs: runs, sd.Calibrate({"y": 0.5}, noise=0.01), 4).history
     assert history["runs"][-1] == 4 and history["input runs"][-1] == pytest.approx(0.5, abs=0.01)
@@ -149,6 +168,9 @@ def test_a_campaign_file_may_keep_the_measurements_in_tables(tmp_path):
     assert goals.from_table({"calibrate": "row.csv"}, tmp_path).to_json()["observed"] == {"lift": 0.8, "drag": 0.03}
     stored = json.loads(json.dumps(goals.from_table({"calibrate": {"v": "trace.csv"}}, tmp_path).to_json()))
     assert stored["observed"] == {"v": [[0, 1, 2], [1, None, 3]]} and goals.from_json(stored).to_json() == stored
+    (tmp_path / "bare.dat").write_text("0 1.5\n1 2.5\n2 3.5\n")
+    bare = goals.from_table({"calibrate": {"v": "bare.dat"}}, tmp_path).to_json()
+    assert bare["observed"] == {"v": [[0, 1, 2], [1.5, 2.5, 3.5]]}
     for table, message in ("trace.csv", "has 3 rows"), ({"w": "trace.csv"}, 'a column "w"'), ({"v": "0.3"}, "quotes"):
         with pytest.raises(ValueError, match=message):
             goals.from_table({"calibrate": table}, tmp_path)
