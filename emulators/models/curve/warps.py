@@ -100,7 +100,10 @@ def _continued(steps: Matrix, known: Matrix, covariance: Matrix) -> Matrix:
     """
     partial = ~known.all(axis=0)
     order = np.argsort(-known.sum(axis=1), kind="stable")
-    factor, block = cholesky(covariance[np.ix_(order, order)], lower=True, check_finite=False), np.ix_(order, partial)
+    factor, block = (
+        cholesky(covariance[np.ix_(order, order)], lower=True, check_finite=False),
+        (order[:, None], np.flatnonzero(partial)),
+    )
     steps = steps.copy()
     steps[block] = factor @ (solve_triangular(factor, steps[block], lower=True, check_finite=False) * known[block])
     return steps
