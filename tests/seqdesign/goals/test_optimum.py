@@ -58,6 +58,7 @@ def test_an_optimum_at_the_edge_of_a_failing_region_is_closed_in_on():
     assert "Runs fail close to the answer" in campaign.answer.remarks[0]
 
 
+@pytest.mark.slow
 def test_the_best_whole_number_and_choice_are_found():
     def model(x, n, kind):
         return (x - 0.3) ** 2 + 0.1 * (n - 2) ** 2 + 0.3 * (kind == "thin")
@@ -86,12 +87,14 @@ def test_a_run_outside_the_space_informs_the_fit_but_is_not_the_answer():
     assert told(sd.Minimize(), [0.2, 0.6, 1.5], y=[3.0, 2.0, 1.0]).answer.run.id == 1
 
 
+@pytest.mark.slow
 def test_a_run_outside_the_space_is_not_the_one_to_beat():
     campaign = make(lambda x: (x - 0.4) ** 2, sd.Minimize(), {"x": (0, 1)}, initial=5)
     campaign.add([[3.0]], [-1.0])
     assert campaign.run(10, progress=False).answer.value.value == pytest.approx(0, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_curve_that_the_goal_does_not_name_has_no_say():
     outputs = {"trace": sd.Curve([0, 1, 2]), "cost": sd.Output()}
     campaign = make(lambda x: [[x, 1, -x], (x - 0.4) ** 2], sd.Minimize("cost"), {"x": (0, 1)}, outputs=outputs)
