@@ -124,7 +124,7 @@ def _breadth(variable: Variable, values: Vector) -> float:
 
 def _edges(variable: Variable, values: Vector) -> Vector:
     if isinstance(variable, Choice):
-        return np.arange(len(variable.values) + 1) - 0.5
+        return np.arange(-0.5, len(variable.values), dtype=float)
     low, high = values.min(), values.max()
     if not isinstance(variable, Real):
         step = 1 + (high - low) // 40

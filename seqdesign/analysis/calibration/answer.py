@@ -161,7 +161,7 @@ def _matches(posterior: Posterior) -> dict[str, Match]:
     low, high = np.quantile(mean + sd * np.random.default_rng(0).normal(size=(len(sd), 1)), _QUANTILES[1:], axis=0)
     columns = likelihood.observed, np.median(posterior.some.noise, axis=0), np.median(mean, axis=0), low, high
     return {
-        each.output: Match(each.steps, *(column[likelihood.columns[each.output]] for column in columns))
+        each.output: Match._make([each.steps, *(column[likelihood.columns[each.output]] for column in columns), ""])
         for each in likelihood.measurements
     }
 
