@@ -87,7 +87,7 @@ class _Entry(_Kernel):
         function, self._body = body.py_func, body
         names = ", ".join(inspect.signature(function).parameters)
         source = "\n" * (function.__code__.co_firstlineno - 1) + f"def entry({names}): return _body({names})"
-        namespace = {"__name__": function.__module__, "_body": body}
+        namespace: dict[str, Any] = {"__name__": function.__module__, "_body": body}
         exec(compile(source, function.__code__.co_filename, "exec"), namespace)
         entry = namespace["entry"]
         entry.__qualname__, entry.__defaults__ = f"{function.__qualname__}_entry", function.__defaults__
