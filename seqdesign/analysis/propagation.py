@@ -18,7 +18,8 @@ from seqdesign.analysis.subject import subject_of
 class OutputDistribution:
     """`samples` is the predicted output at each sampled input. `draws` holds joint draws at the first of those.
 
-    `failing_share` is the share of the inputs that lie where runs failed.
+    `failing_share` is the share of the inputs that lie where runs failed. `caution` multiplies the draws' effect on
+    each interval.
     """
 
     output: str
@@ -26,6 +27,7 @@ class OutputDistribution:
     draws: Matrix = field(repr=False)
     level: float
     failing_share: float = 0.0
+    caution: float = field(default=1.0, repr=False)
 
     @property
     def mean(self) -> Estimate:
@@ -56,7 +58,7 @@ class OutputDistribution:
 
     def _estimate(self, statistic: Callable[[Array], Array]) -> Estimate:
         value = statistic(self.samples)
-        shifts = statistic(self.draws) - statistic(self.samples[: self.draws.shape[1]])
+        shifts = self.caution * (statistic(self.draws) - statistic(self.samples[: self.draws.shape[1]]))
         blocks = np.array([statistic(block) for block in np.array_split(self.samples, BLOCKS)])
         return Estimate(float(value), *map(float, bracket(value, shifts, blocks, self.level)))
 
@@ -90,6 +92,8 @@ def propagate(
         if len(rows) < 2 * BLOCKS:
             raise ValueError(f"Only {len(rows)} of the sampled inputs meet the constraint. Check the distributions.")
     surfaces = joint_draws(subject.model, rows[:JOINT_POINTS], draws, rng)
+    # A sparse design misses the output's extremes, and the emulator cannot know what it has missed.
+    caution = min(1 + (10 * len(space.names) / len(subject.model.y_)) ** 2, 3.0)
     return OutputDistribution(
-        subject.output, subject.model.predict(rows), surfaces, level, failing_share(subject, rows)
+        subject.output, subject.model.predict(rows), surfaces, level, failing_share(subject, rows), caution
     )

@@ -35,7 +35,7 @@ _IDLE_RUNS = 8  # between new fits of an optimised member that has no weight
 
 # Limits of the factor on the sd. Only forecasts may narrow it: cross-validation's refits have few chains, and one that
 # strays makes their error bars look too wide.
-_NARROWEST, _WIDEST = 0.75, 3.0
+_NARROWEST, _WIDEST = 0.9, 3.0
 _FEW_SAMPLES = 0.6  # over the number of components: a few samples miss the tails of their distribution
 
 
