@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from emulators.arrays import Indices
 from experiments.assorted import Array, Response
 
 
@@ -30,13 +31,13 @@ def _integrate(slope: Callable[[Array], list[Array]], start: list[Array], step: 
     return np.array(path)
 
 
-def _laplacian(conductances: Array, ends: Array, nodes: int) -> Array:
+def _laplacian(conductances: Array, ends: Indices, nodes: int) -> Array:
     """Of a network for each row. conductances: (rows, edges). ends: (edges, 2)."""
     incidence = np.eye(nodes)[ends[:, 0]] - np.eye(nodes)[ends[:, 1]]
     return (incidence.T * conductances[:, None, :]) @ incidence
 
 
-def _grid_edges(rows: int, columns: int) -> Array:
+def _grid_edges(rows: int, columns: int) -> Indices:
     index = np.arange(rows * columns).reshape(rows, columns)
     pairs = (index[:, :-1], index[:, 1:]), (index[:-1], index[1:])
     return np.vstack([np.column_stack([one.ravel(), other.ravel()]) for one, other in pairs])
@@ -49,7 +50,7 @@ def aquifer(*modes: Array) -> Array:
     orders = sorted(np.ndindex(5, 5), key=np.linalg.norm)[: len(modes)]
     shapes = [np.cos(np.pi * i * across) * np.cos(np.pi * j * along) / (1 + (i * i + j * j) / 3) for i, j in orders]
     matrix = _laplacian(np.exp((2.4 * np.transpose(modes) - 1.2) @ shapes), ends, size**2)[:, size:, size:]
-    return np.linalg.inv(matrix)[:, 23, 23]
+    return np.asarray(np.linalg.inv(matrix)[:, 23, 23], float)
 
 
 def tower(*x: Array) -> Array:
@@ -96,8 +97,8 @@ def coating(*x: Array) -> Array:
     """The mean reflectance of four thin films on glass over the visible band, from their thicknesses and indices."""
     waves = np.linspace(450, 650, 9)[:, None]
     admittance = np.full((len(waves), len(x[0])), 1.52 + 0j)
-    for layer, (index, depth) in enumerate([(1.7, 75), (2.1, 65), (2.1, 65), (1.38, 100)]):
-        index = index * _between(x[4 + layer], 0.92, 1.08)
+    for layer, (nominal, depth) in enumerate([(1.7, 75), (2.1, 65), (2.1, 65), (1.38, 100)]):
+        index = nominal * _between(x[4 + layer], 0.92, 1.08)
         turn = 1j * np.tan(2 * np.pi * index * depth * _between(x[layer], 0.7, 1.3) / waves)
         admittance = index * (admittance + index * turn) / (index + admittance * turn)
     return np.mean(np.abs((1 - admittance) / (1 + admittance)) ** 2, axis=0)

@@ -44,7 +44,7 @@ class Scenarios:
         posterior, self._spent, opened = model.posterior_, np.vstack([open_points, failed]), len(open_points)
         self._link = Link(Transform(), model.output_mean_, model.output_scale_)
         if isinstance(posterior, TransformedMixture):
-            posterior, self._link = posterior.latent, posterior.link._replace(unit=1.0)
+            self._link, posterior = posterior.link._replace(unit=1.0), posterior.latent
         self._sites, self._span = posterior.sites, (float(model.y_.min()), float(model.y_.max()))
         self._flat = np.ptp(posterior.outputs) == 0
         self._joint = len(self._spent) > 0 and "covariance" in model.offers and not self._flat

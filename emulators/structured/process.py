@@ -31,7 +31,8 @@ class StructuredCovariance:
             distances = pair_distances(SQUARED_EXPONENTIAL, self.features(runs.sites)[:places])
             rank = len(runs.sites) // 20
             grain, grain_rate = np.exp(values[NOISE]), 1 / (_GRAIN**2 * np.partition(distances, rank)[rank] + 1e-24)
-        self.blend = Blend(places, 1.0, *map(float, (*np.exp(values[[ROUGH, FINE]]), grain, grain_rate)))
+        rough, fine = np.exp(values[[ROUGH, FINE]]).tolist()
+        self.blend = Blend(places, 1.0, rough, fine, float(grain), float(grain_rate))
 
     def features(self, points: Matrix) -> Matrix:
         if isinstance(points, Expression):

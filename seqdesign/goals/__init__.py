@@ -1,4 +1,4 @@
-"""What a campaign's runs are for. Each goal is one file, named in `_KINDS` so that a stored campaign finds it again."""
+"""What a campaign's runs are for. Each goal is one file, named in `_GOALS` so that a stored campaign finds it again."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,17 +14,8 @@ from seqdesign.names import find, fold, hint, listed, quoted
 
 __all__ = ["Ending", "Findings", "Goal", "default", "from_json", "from_table", "resolve"]
 
-_KINDS: dict[str, type[Goal]] = {
-    kind.name: kind
-    for kind in [
-        Surface,
-        Calibrate,
-        Threshold,
-        Minimize,
-        Maximize,
-        Pareto,
-    ]
-}
+_GOALS: list[type[Goal]] = [Surface, Minimize, Maximize, Pareto, Threshold, Calibrate]
+_KINDS = {kind.name: kind for kind in _GOALS}
 
 
 def default() -> Goal:

@@ -246,7 +246,7 @@ def _around_the_best(points: Matrix, costs: Matrix, feasible: NDArray[np.bool_],
     blind = lengths[:, None] * rng.standard_normal((2 * quarter, width)) / np.sqrt(width)
     near, centres = neighbours(starts[2 * quarter :], points, 2 * width + 4)[1], starts[2 * quarter :]
     first, second = points[np.take_along_axis(near, rng.integers(near.shape[1], size=(len(near), 2)), axis=1).T]
-    shares = rng.normal(0.3, 1, (2, len(near), 1)) * 10 ** rng.uniform([[[-1.5]], [[-3]]], 0.3, (2, len(near), 1))
+    shares = rng.normal(0.3, 1, (2, len(near), 1)) * 10 ** rng.uniform([[[-1.5]], [[-3.0]]], 0.3, (2, len(near), 1))
     return starts + np.vstack([blind, shares[0] * (first - centres) + shares[1] * (second - centres)])
 
 

@@ -27,7 +27,7 @@ def best_so_far(
     runs: Judged, history: Mapping[str, NDArray[Any]], output: str, sign: int, *, ax: Axes | None = None
 ) -> Axes:
     """Each run's objective in order, the best feasible one so far, and the interval of the optimum after each fit."""
-    ax, count, values = style.axes(ax), np.arange(1, len(runs.runs) + 1), runs.values[:, 0]
+    ax, count, values = style.axes(ax), np.arange(1.0, len(runs.runs) + 1), runs.values[:, 0]
     _scatter(ax, runs, count, values, "best")
     ax.step(
         count, sign * np.fmin.accumulate(np.where(runs.feasible, sign * values, np.nan)), color=style.BLUE, where="post"
