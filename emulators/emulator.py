@@ -83,6 +83,20 @@ class Emulator(Estimator):
     ) -> None:
         self.bounds, self.noisy, self.seed, self.transform, self.limits = bounds, noisy, seed, transform, limits
 
+    @property
+    def transform(self) -> str | None:
+        """The option cannot be read here, as scikit-learn takes whatever has this attribute for a transformer."""
+        raise AttributeError('Read this option as get_params()["transform"], and the scale that was taken as scale_.')
+
+    @transform.setter
+    def transform(self, option: str | None) -> None:
+        self.__dict__["transform"] = option
+
+    @property
+    def transform_option(self) -> str | None:
+        """Internal: the option `transform`."""
+        return self.__dict__["transform"]
+
     # What a model writes
 
     def _fit(self, runs: TrainingData, rng: np.random.Generator) -> FitState:
@@ -100,7 +114,7 @@ class Emulator(Estimator):
             check_count("seed", self.seed, 0)
         if self.noisy not in (True, False, None):
             raise ValueError(f"noisy is {self.noisy!r}. Pass True for a stochastic simulator, or False.")
-        check_scale(self.transform, self.limits)
+        check_scale(self.transform_option, self.limits)
 
     def least_runs(self, width: int) -> int:
         """The fewest distinct runs that the model can fit, with this many inputs."""
@@ -159,11 +173,11 @@ class Emulator(Estimator):
         """The transform for these runs, from the `last` one, which was for the first `known` of them."""
         if len(y) == 0:
             raise ValueError(f"There are no runs to fit. At least {self.least_runs(self.scaling_.width)} are needed.")
-        limited = check_scale(self.transform, self.limits)
-        warn_of_runs_outside(self.output_name_, self.transform, limited, y, known)
+        limited = check_scale(self.transform_option, self.limits)
+        warn_of_runs_outside(self.output_name_, self.transform_option, limited, y, known)
         last = last._replace(floor=limited.floor, ceiling=limited.ceiling)
         with serial_blas:
-            return next_scale(self.transform, last, self.scaling_.encode(X), y, known, self._entropy)
+            return next_scale(self.transform_option, last, self.scaling_.encode(X), y, known, self._entropy)
 
     def _checked(self, X: Any, y: Any, noise_variance: ArrayLike | None) -> tuple[Rows, Vector, Vector | None]:
         count = len(self.scaling_.encode(X))

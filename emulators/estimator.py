@@ -29,7 +29,8 @@ class Estimator:
         raise NotImplementedError
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {option: getattr(self, option) for option in inspect.signature(type(self)).parameters}
+        options, own = inspect.signature(type(self)).parameters, vars(self)
+        return {option: own[option] if option in own else getattr(self, option) for option in options}
 
     def set_params(self, **options: Any) -> Self:
         for option in options:

@@ -238,7 +238,7 @@ class MultiFidelityGP(Emulator):
     ) -> dict[tuple[float, float], float]:
         """The scales to try on top of a source, each with its head start."""
         poles = {own[:2]: 0.0}
-        if self.transform == "auto":
+        if self.transform_option == "auto":
             poles[-math.inf, math.inf] = 0.0
             if min(y.min(), source.y_.min()) > 0:
                 poles[0.0, math.inf] = 0.0

@@ -92,8 +92,9 @@ def propagate(
         if len(rows) < 2 * BLOCKS:
             raise ValueError(f"Only {len(rows)} of the sampled inputs meet the constraint. Check the distributions.")
     surfaces = joint_draws(subject.model, rows[:JOINT_POINTS], draws, rng)
-    # A sparse design misses the output's extremes, and the emulator cannot know what it has missed.
-    caution = min(1 + (10 * len(space.names) / len(subject.model.y_)) ** 2, 3.0)
+    # With many inputs a sparse design misses the output's extremes, and the emulator cannot know what it has missed.
+    inputs = len(space.names)
+    caution = min(1 + (10 * inputs / len(subject.model.y_)) ** 2, 3.0) if inputs > 3 else 1.0
     return OutputDistribution(
         subject.output, subject.model.predict(rows), surfaces, level, failing_share(subject, rows), caution
     )

@@ -39,6 +39,9 @@ POINTS_FOR_STOPPING = 2048
 FITS_IN_A_ROW = 5
 """An estimate can be small by luck, most of all before a run has found the response's feature."""
 
+MARGIN_OF_A_GUESS = 10
+"""How far under a target an estimate must be while the runs are too few to support it."""
+
 Limit = float | Mapping[str, float] | None
 
 
@@ -110,8 +113,9 @@ class Surface(Goal):
             measure = "rmse_estimate" if rule == "target" else "max_sd"
             limits = limit if isinstance(limit, Mapping) else dict.fromkeys(outputs, limit)
             found = [(_of(fit, name), most) for fit in fits[-FITS_IN_A_ROW:] for name, most in limits.items()]
-            met = all(errors.get(measure, math.inf) <= most and not errors.get("flat") for errors, most in found)
-            if met and (rule == "max_sd" or all(_is_supported(_of(fits[-1], name)) for name in limits)):
+            guessed = rule == "target" and not all(_is_supported(_of(fits[-1], name)) for name in limits)
+            margin = MARGIN_OF_A_GUESS if guessed else 1
+            if all(margin * errors.get(measure, math.inf) <= most and not errors.get("flat") for errors, most in found):
                 return rule
         return None
 

@@ -19,14 +19,14 @@ def contradiction(model: emulators.Emulator, y: NDArray[np.float64], numbers: Se
     """
     if not len(y):
         return None
-    limits, every, y = check_scale(model.transform, model.limits), model.y_, y.reshape(len(y), -1)
+    limits, every, y = check_scale(model.transform_option, model.limits), model.y_, y.reshape(len(y), -1)
     excess = np.maximum(limits.floor - y, y - limits.ceiling)
     wrong = excess > 1e-9 * np.abs(every).max()
     reason = (
         f"outside its limits, {limits.floor:g} to {limits.ceiling:g}. Such runs are kept, but predictions stay inside "
         "the limits. Check the runs, or widen the limits."
     )
-    if model.transform == "log" and math.isinf(limits.floor) and not wrong.any():
+    if model.transform_option == "log" and math.isinf(limits.floor) and not wrong.any():
         excess = y if every.min() < 0 and every.max() <= 0 else -y
         wrong = excess >= 0
         reason = 'which has no logarithm. Such runs are kept, and the scale is shifted past them. "auto" may suit.'

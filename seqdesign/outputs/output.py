@@ -61,7 +61,11 @@ class Output:
         plain: the options that every model is to have: `bounds`, `seed`, and `noisy` if the campaign is.
         """
         yield (model := wanted.clone(**self.scale_options(wanted)))
-        plain = {**plain, "limits": model.limits, "transform": None if model.transform == "auto" else model.transform}
+        plain = {
+            **plain,
+            "limits": model.limits,
+            "transform": None if model.transform_option == "auto" else model.transform_option,
+        }
         if "noisy" not in plain:
             yield emulators.create("stationary", **plain)
         options = {key: value for key, value in plain.items() if key != "noisy"}
@@ -73,7 +77,9 @@ class Output:
         low, high = (None, None) if wanted.limits is None else wanted.limits
         limits = (low if self.low is None else self.low, high if self.high is None else self.high)
         options: dict[str, Any] = {} if self.low is None and self.high is None else {"limits": limits}
-        return options if self.transform == "auto" and wanted.transform else options | {"transform": self.transform}
+        return (
+            options if self.transform == "auto" and wanted.transform_option else options | {"transform": self.transform}
+        )
 
     def to_json(self) -> dict[str, Any]:
         """Plain data for the journal: the "kind", and the keyword arguments that make this output again."""

@@ -48,3 +48,9 @@ except ValueError as error:
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["NotFittedError", "False", "False"]
+
+
+def test_the_option_transform_does_not_make_a_model_a_transformer():
+    model = emulators.create("stationary", transform="log")
+    assert not hasattr(model, "transform")
+    assert model.get_params()["transform"] == model.clone().get_params()["transform"] == "log"

@@ -189,7 +189,11 @@ class AutoGP(Emulator):
         members, fit = {}, self.snapshot()
         for name in self.weights_:
             member = self._member(name, _UPDATE_CHAINS).set_params(
-                bounds=self.bounds, noisy=self.noisy_, seed=self.seed, transform=self.transform, limits=self.limits
+                bounds=self.bounds,
+                noisy=self.noisy_,
+                seed=self.seed,
+                transform=self.transform_option,
+                limits=self.limits,
             )
             members[name] = member.restore(
                 fit._replace(state=member_state(name, fit.state), forecasts=fit.forecasts[:0])

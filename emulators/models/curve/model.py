@@ -88,14 +88,16 @@ class CurveGP(Emulator):
     def _scale_for(self, X: Rows, y: Matrix, last: Transform, known: int) -> Transform:
         if len(y) == 0:
             raise ValueError("There are no runs to fit. At least 2 are needed.")
-        limited = check_scale(self.transform, self.limits)
+        limited = check_scale(self.transform_option, self.limits)
         excess = np.maximum(limited.floor - y, y - limited.ceiling) if self.limits else -y
-        warn_of_runs_outside(self.output_name_, self.transform, limited, y[range(len(y)), excess.argmax(1)], known)
+        warn_of_runs_outside(
+            self.output_name_, self.transform_option, limited, y[range(len(y)), excess.argmax(1)], known
+        )
         plain, flat = limited.with_poles(-math.inf, math.inf, y), y.ravel()
-        if self.transform is None or np.ptp(y) <= 1e-15 * np.abs(y).max():
+        if self.transform_option is None or np.ptp(y) <= 1e-15 * np.abs(y).max():
             return plain
-        if self.transform != "auto":
-            return limited.with_poles(*cleared(*named_poles(self.transform, limited, flat), flat), y)
+        if self.transform_option != "auto":
+            return limited.with_poles(*cleared(*named_poles(self.transform_option, limited, flat), flat), y)
         if known and last.covers(y) and self._state and len(y) <= _GROWTH * self._state["searched"]:
             return limited.with_poles(last.low, last.high, y)
         with serial_blas:

@@ -321,3 +321,10 @@ def test_the_error_is_estimated_over_the_space_unless_the_candidates_cover_only_
     campaign = sd.Campaign([(0.0, 1.0)] * 2, lambda x: np.sin(9 * x[0] * x[1]), **options).run(20, progress=False)
     where = campaign.space.reference(256) if reach == 1 else pool
     assert campaign.history["rmse_estimate"][-1] == pytest.approx(campaign.emulator.rmse_estimate(where))
+
+
+def test_the_estimate_has_no_interval_until_the_runs_support_one():
+    history = make(initial=4).run(14, progress=False).history
+    early, low, high = history["runs"] < 10, history["rmse_estimate_low"], history["rmse_estimate_high"]
+    assert np.isnan(low[early]).all() and np.isnan(high[early]).all()
+    assert ((low < history["rmse_estimate"]) & (history["rmse_estimate"] < high))[~early].all()
