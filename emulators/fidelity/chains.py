@@ -20,6 +20,7 @@ _KEPT = 6  # samples from each chain
 _FAR_BEHIND = 0.25  # in log likelihood for each run: such a chain is stuck in a poor mode
 _ALONE = np.array([[0.0, 0.0, 0.0], [2.0, 1e-9, 1e-9]])  # means and sds of log σ, γ and log κ
 _LINKED = np.array([[-1.0, 0.0, 0.0], [2.0, 0.3, 0.5]])
+_UNRESOLVED = -6.0  # the mean log of the share that is too fine for the runs: a discrepancy is rougher than a response
 _COARSE_RATE = -0.5  # the mean log rate of u, beside the other inputs' 0
 
 
@@ -112,4 +113,5 @@ def _prior(width: int, linked: bool) -> Matrix:
     mean, sd = prior(width)
     if linked:
         features.split(mean, width)[0][-1] = _COARSE_RATE
+        mean[features.NOISE] = _UNRESOLVED
     return np.hstack([[mean, np.where(sd > 0, sd, 1.0)], _LINKED if linked else _ALONE])

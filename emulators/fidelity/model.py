@@ -27,13 +27,10 @@ from emulators.threads import serial_blas
 from emulators.training import TrainingData, collapse, group, output_scaling
 from emulators.transforms import Limits, Transform, cleared
 
-_CHAINS, _TRIAL_CHAINS = 8, 3
+_CHAINS, _TRIAL_CHAINS = 12, 3
 _TRIAL_STEPS, _UPDATE_STEPS = 250, 60
 _MOST_FITTED, _MOST_LINKED = 200, 2_000  # sites that parameters are fitted to, and that a linked level can hold
-_COMPONENT_SITES, _COMPONENTS = (
-    400,
-    (12, 32),
-)  # components × sites, and the range of the first: few runs leave more doubt
+_COMPONENT_SITES, _COMPONENTS = 480, (12, 48)  # components × sites, and the former's range: few runs leave more doubt
 _GROWTH = 1.2  # of the runs, between one choice of source and scale and the next
 _HANDICAP = 0.1  # in log density for each run: help that lowers the error by less than a tenth is not worth having
 _LEAST_WEIGHT = 0.1
@@ -300,7 +297,7 @@ class MultiFidelityGP(Emulator):
         steps = _UPDATE_STEPS if state else FIT_STEPS
         linked, unlinked = source._under(runs, self._link), Level(runs)
         chains = linked.walk(Chains.stored(state, "linked"), _CHAINS, steps, rng)
-        others = unlinked.walk(Chains.stored(state, "unlinked"), _CHAINS // 2, steps, rng)
+        others = unlinked.walk(Chains.stored(state, "unlinked"), _CHAINS // 3, steps, rng)
         lead = linked.score(chains) - unlinked.score(others)
         lead = (lead + state.get("lead", lead)) / 2  # few samples score unsteadily
         odds = _odds(lead, source._correlation(self.X_, self.y_), len(runs.sites))

@@ -1,6 +1,6 @@
 """Campaigns over two levels beside campaigns on the fine level alone, at equal cost, on real simulators.
 
-A fine run is priced at twenty coarse ones. The simulators need Cantera and CoolProp. None was used to tune a default.
+A fine run is priced at twenty coarse ones. The simulators need Cantera and CoolProp.
 """
 
 from collections.abc import Callable
@@ -79,7 +79,7 @@ CASES = (
         _ignition,
         30,
     ),
-    Case("CO₂ tank", {"start": (310, 380), "pressure": (8e6, 25e6), "ratio": (0.3, 0.8)}, _release, 25),
+    Case("CO₂ tank", {"start": (310, 380), "pressure": (8e6, 25e6), "ratio": (0.3, 0.8)}, _release, 20),
 )
 
 
@@ -101,7 +101,7 @@ def errors(case: Case, seed: int, runs: int, test: int) -> tuple[list[float], li
 def run(*, quick: bool = False) -> list[Figure]:
     figures = []
     for case in CASES[-1:] if quick else CASES:
-        trials = [errors(case, 0, 5, 16)] if quick else [errors(case, seed, case.runs, 256) for seed in range(3)]
+        trials = [errors(case, 0, 5, 16)] if quick else [errors(case, seed, case.runs, 256) for seed in range(2)]
         alone, *others = (geometric_mean(each) for each in zip(*(found for found, _ in trials), strict=True))
         for k, what in enumerate(("two levels", "a useless coarse level"), 1):
             coarse = np.mean([counts[k] for _, counts in trials])

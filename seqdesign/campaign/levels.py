@@ -20,6 +20,7 @@ _TRIAL = 0.08
 """The share of the cost that a first design stakes on a coarser level, before anything says that it helps."""
 
 _MOST_ON_TRIAL = 0.15  # and the share beyond which a level that is still in doubt gets no more
+_PAIRED = 0.15  # a level that helps, and costs no more than this share of the finest, is run beside each run of that
 _MOST_IN_A_STEP, _MOST_IN_A_ROW = 8, 32  # coarser runs between two fits, and between two runs of the finest level
 
 
@@ -72,7 +73,7 @@ def next_points(
     """At least `n` points, if the space and the allowance have them. Coarser runs come several to a fit."""
     space, top, costs = setup.space, setup.space.top, Costs(setup.space, state.runs)
     steering, points = chooser.goal.steering(models), list[Point]()
-    doubtful = [level for level, helps in enumerate(verdicts(steering, top)) if helps is None]
+    helps = verdicts(steering, top)
     done, failed = _rows(setup, state, top, "done"), _rows(setup, state, top, "failed")
     while len(points) < n:
         runs, cost = left.runs - len(points), left.cost - sum(map(costs.of, points))
@@ -96,9 +97,12 @@ def next_points(
         )
         if not picks:
             stake = _MOST_ON_TRIAL * (costs.total + (left.cost if left.cost < np.inf else costs.total))
-            for level in doubtful:
+            for level in range(top):
+                # Beside a fine run, a coarse one shows the discrepancy itself, unmixed with the coarse model's error.
+                is_cheap = costs.each[level] <= _PAIRED * costs.each[top]
+                is_wanted = costs.spent[level] <= stake if helps[level] is None else helps[level] and is_cheap
                 affordable = len(picks) + 2 <= runs and costs.each[level] * costs.known <= spare
-                if affordable and costs.spent[level] <= stake and len(partner := levels.partner(level, wanted[0])):
+                if affordable and is_wanted and len(partner := levels.partner(level, wanted[0])):
                     picks.append((level, partner[0]))
                     spare -= costs.each[level]
             picks.append((top, wanted[0]))

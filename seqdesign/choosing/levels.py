@@ -1,7 +1,7 @@
 """At which level of a `Fidelity` to run. The goal picks a point on the finest level's posterior, and knows of no other.
 
 A run at the finest level would inform the neighbourhood of that point, as far as the runs nearest to it. Coarser runs
-in the neighbourhood come first, as long as each removes more of the finest level's variance there for its cost.
+in the neighbourhood come first, as long as each removes about as much of the finest level's variance there for its cost.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from emulators import Emulator, MultiFidelityGP
 
 _NEIGHBOURS = 96
+_BREAK_EVEN = 0.6  # of the finest run's value for its cost: coarser runs also teach the coarse model its parameters
 _CHEAPEST = 0.01  # of the finest level's cost: however quick a run is, it has to be fitted
 
 
@@ -115,7 +116,7 @@ class LevelChooser:
         while len(picks) < most:
             values = np.where(prices <= cost - prices[picks].sum(), left @ gains / shares, 0.0)
             values[picks] = 0.0
-            if values.max() <= (0.05 if free else 1.0):
+            if values.max() <= (0.05 if free else _BREAK_EVEN):
                 break
             picks.append(int(values.argmax()))
             left *= 1 - gains[:, picks[-1]] / removable
