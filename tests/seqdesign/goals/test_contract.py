@@ -233,3 +233,18 @@ def test_a_campaign_file_and_suggest_take_the_goal_and_status_and_the_report_sho
     code, out, err = command(capsys, "suggest", table, *keys, *options)
     assert code == 0, err
     assert len({tuple(row) for row in csv.reader(io.StringIO(out))}) == 3
+
+
+@pytest.mark.slow
+def test_a_goal_is_answered_at_the_finest_level_of_a_fidelity(case, tmp_path):
+    def levels(x, z, mesh):
+        return {name: value if mesh == "fine" else 0.8 * value - 0.05 * x for name, value in model(x, z).items()}
+
+    space = SPACE | {"mesh": sd.Fidelity(["coarse", "fine"], costs=[1, 20])}
+    campaign = make(case, levels, space, initial=None, directory=tmp_path).run(cost=20 * BUDGET, progress=False)
+    assert campaign.stop_reason == "cost" and distinct(campaign)
+    assert figure(case, campaign) == pytest.approx(case.truth, abs=case.error)
+    answer = campaign.answer
+    named = [answer.run] if hasattr(answer, "run") else getattr(answer, "runs", [])
+    assert all(run.inputs["mesh"] == "fine" for run in named)
+    assert "mesh = coarse" in campaign.report().read_text()
