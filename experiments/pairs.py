@@ -43,7 +43,7 @@ def _gas(real: bool, heat: Array, pressure: Array, ratio: Array, attraction: Arr
     volume = 8 * temperature / (3 * pressures)
     for _ in range(300):
         volume = b + 8 * temperature / (3 * (pressures + a / volume**2))
-    return np.trapezoid(volume, pressures, axis=0)
+    return np.asarray(np.trapezoid(volume, pressures, axis=0))
 
 
 def _fin(cells: int, loss: Array, taper: Array, radiation: Array, tip: Array) -> Array:

@@ -299,7 +299,7 @@ class MultiFidelityGP(Emulator):
         chains = linked.walk(Chains.stored(state, "linked"), _CHAINS, steps, rng)
         others = unlinked.walk(Chains.stored(state, "unlinked"), _CHAINS // 3, steps, rng)
         lead = linked.score(chains) - unlinked.score(others)
-        lead = (lead + state.get("lead", lead)) / 2  # few samples score unsteadily
+        lead = (lead + float(state.get("lead", lead))) / 2  # few samples score unsteadily
         odds = _odds(lead, source._correlation(self.X_, self.y_), len(runs.sites))
         found = {"source": np.array(source.level_), "lead": np.array(lead), "odds": np.array(odds)}
         return found | chains.to_state("linked") | others.to_state("unlinked")

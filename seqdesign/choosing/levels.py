@@ -1,7 +1,7 @@
 """At which level of a `Fidelity` to run. The goal picks a point on the finest level's posterior, and knows of no other.
 
 A run at the finest level would inform the neighbourhood of that point, as far as the runs nearest to it. Coarser runs
-in the neighbourhood come first, as long as each removes about as much of the finest level's variance there for its cost.
+in the neighbourhood come first, while each removes about as much of the finest level's variance there for its cost.
 """
 
 from collections.abc import Mapping, Sequence
