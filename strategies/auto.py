@@ -26,6 +26,7 @@ class Auto(Strategy):
     name = "auto"
     needs = frozenset({"variance"})
     degree = 2
+    spaced = True
 
     def criterion(self, situation: Situation) -> Criterion:
         y_star = nearest_output(situation)

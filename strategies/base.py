@@ -112,6 +112,9 @@ class Strategy(ABC):
     pointwise: ClassVar[bool] = True
     """Whether a score measures the error at the point alone, blind to how much of the space a run there informs."""
 
+    spaced: ClassVar[bool] = False
+    """Whether a search of the whole space marks down points that crowd a run."""
+
     @abstractmethod
     def criterion(self, situation: Situation) -> Criterion:
         """The scoring function for one pick, which a search may call several times."""

@@ -80,8 +80,8 @@ def next_points(
         if runs < 1 or cost < costs.each[top] * costs.known:
             break
         # A coarser run that is under way may change what the goal wants there, so it keeps the next pick away too.
-        pending = [*(run.inputs for run in state.having("pending")), *state.planned, *points]
-        pending = np.vstack([space.finest.rows(pending), _rows(setup, state, top, "excluded")])
+        expected = [*(run.inputs for run in state.having("pending")), *state.planned, *points]
+        pending = np.vstack([space.finest.rows(expected), _rows(setup, state, top, "excluded")])
         wanted = chooser.choose(models, 1, done=done, pending=pending, failed=failed, rng=rng)
         if not len(wanted):
             break
@@ -123,7 +123,7 @@ def _level_chooser(setup: Setup, state: State, points: list[Point], *, repeats: 
         pending = np.vstack([_rows(setup, state, level, "pending", "excluded"), planned])
         done, failed = _rows(setup, state, level, "done"), _rows(setup, state, level, "failed")
         pool = None if setup.candidates is None else finest.round(space.of_level(setup.candidates, level))
-        levels.append(Level(cost, *map(finest.encode, (done, pending, failed)), pool))
+        levels.append(Level(cost, finest.encode(done), finest.encode(pending), finest.encode(failed), pool))
     return LevelChooser(space, levels, repeats=repeats)
 
 

@@ -39,6 +39,10 @@ POINTS_FOR_STOPPING = 2048
 FITS_IN_A_ROW = 5
 """An estimate can be small by luck, most of all before a run has found the response's feature."""
 
+CROWDED = 0.4
+"""The share of the runs' mean spacing within which a point crowds one: less follows a jump more closely, but
+leaves the models less sure of it."""
+
 MARGIN_OF_A_GUESS = 10
 """How far under a target an estimate must be while the runs are too few to support it."""
 
@@ -86,7 +90,9 @@ class Surface(Goal):
         def score(candidates: Candidates) -> Vector:
             total = np.sum([np.nan_to_num(each(candidates)) ** (1 / strategy.degree) for each in criteria], axis=0)
             if searched is not None and strategy.pointwise and not anyone.noisy:
-                return total * share_inside(searched, candidates.points, anyone.taken)
+                total = total * share_inside(searched, candidates.points, anyone.taken)
+                if strategy.spaced:
+                    total = total * share_uncrowded(candidates.points, anyone.taken, len(searched.names))
             return total
 
         return score
@@ -165,6 +171,16 @@ def share_inside(space: Space, points: Matrix, taken: Matrix) -> Vector:
             overhang.append(0.5 / (variable.high - variable.low) if isinstance(variable, Integer) else 0.0)
     margin = np.sort(np.minimum(points, 1 - points) + overhang, axis=1)[:, :2]
     return np.minimum(0.5 + margin / np.maximum(gaps(points, taken), SAME)[:, None], 1).prod(axis=1)
+
+
+def share_uncrowded(points: Matrix, taken: Matrix, inputs: int) -> Vector:
+    """Roughly the share of a typical run's neighbourhood that is left to a run at each point.
+
+    The variance at a jump never falls, so a free search would go on halving one gap across it, where ever less of the
+    space is at stake, and leave runs so close that no model fits them.
+    """
+    spacing = CROWDED * len(taken) ** (-1 / inputs)
+    return np.minimum(gaps(points, taken) / spacing, 1) ** min(inputs, 2)
 
 
 def _of(fit: Record, name: str) -> Record:

@@ -20,8 +20,9 @@ def levels(source: Any, *, output: str | None = None, ax: Axes | None = None) ->
     model, names = subject.model, subject.levels
     if not isinstance(model, MultiFidelityGP) or model.coarser_ is None:
         raise ValueError("There is no coarser level to draw. Give the space a Fidelity, or fit with level=.")
-    ax, coarser, name = style.axes(ax), model.coarser_, style.label(subject.output)
-    ax.axline((np.mean(model.y_),) * 2, slope=1, color=style.GREY, linewidth=0.8)
+    ax, name, middle = style.axes(ax), style.label(subject.output), float(np.mean(model.y_))
+    coarser: MultiFidelityGP | None = model.coarser_
+    ax.axline((middle, middle), slope=1, color=style.GREY, linewidth=0.8)
     helps = model.helps_
     while coarser is not None:
         level = coarser.level_

@@ -155,3 +155,11 @@ for name in "claims.npz", "packed.npz", "changed.npz":
 def test_a_file_that_was_compressed_afterwards_still_opens(tmp_path):
     np.savez_compressed(tmp_path / "small.npz", **np.load(SAMPLES / "stationary.npz"))
     assert_array_equal(emulators.load(tmp_path / "small.npz").y_, emulators.load(SAMPLES / "stationary.npz").y_)
+
+
+@pytest.mark.parametrize("name", ["auto", "stationary-logit", "curve", "multi-fidelity"])
+def test_a_file_of_format_2_opens_and_predicts_as_it_did(name):
+    folder = SAMPLES.with_name("emulators-2")
+    expected = json.loads((folder / "predictions.json").read_text())
+    model = emulators.load(folder / f"{name}.npz")
+    assert_allclose(model.predict(expected["points"], return_std=True), expected[name], rtol=1e-3, atol=1e-5)

@@ -159,3 +159,14 @@ def test_a_noisy_campaign_both_replicates_and_explores_and_does_not_chase_noise(
     assert 8 < len(np.unique(done)) < 8 + 40
     # Runs in proportion to the noise's sd, which minimises the error, would put 81% there.
     assert np.mean(done > 0.7) < 0.75
+
+
+def test_a_search_does_not_pile_its_runs_on_one_spot_of_a_jump():
+    from scipy.spatial.distance import pdist
+
+    import seqdesign as sd
+
+    campaign = sd.Campaign(
+        [(0.0, 1.0)] * 2, lambda x: float(x[0] + x[1] > 0.8), emulator="stationary", initial=10, seed=0
+    )
+    assert pdist(campaign.run(40, progress=False).X).min() > 0.1 / 40**0.5
