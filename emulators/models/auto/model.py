@@ -149,13 +149,22 @@ class AutoGP(Emulator):
             evidence = evidence.join(Evidence(ahead[:, 0], ahead[:, 1], np.ones(count - known)), count)
         updated, learned = _weigh(names, evidence, runs), subset_for_fitting(runs)
         seen = known if count <= MOST_FITTED_SITES else max(MOST_FITTED_SITES - (count - known), MOST_FITTED_SITES // 2)
-        for name, weight in zip(names, updated["weights"], strict=True):
+        weights, streams = (
+            dict(zip(names, updated["weights"], strict=True)),
+            dict(zip(names, rng.spawn(len(names)), strict=True)),
+        )
+
+        def moved(name: str) -> FitState:
             own = member_state(name, state)
-            if not MEMBERS[name].rests or weight > 0 or count // _IDLE_RUNS > known // _IDLE_RUNS:
-                own = self._member(name, _UPDATE_CHAINS * _chain_factor(runs, 2) * weight)._update(
-                    own, learned, seen, rng
-                )
-            updated |= with_prefix(name, own)
+            if not MEMBERS[name].rests or weights[name] > 0 or count // _IDLE_RUNS > known // _IDLE_RUNS:
+                member = self._member(name, _UPDATE_CHAINS * _chain_factor(runs, 2) * weights[name])
+                own = member._update(own, learned, seen, streams[name])
+            return with_prefix(name, own)
+
+        # The leading member's chains fill the threads. The others have too few each, so they run side by side.
+        leader, *others = sorted(names, key=lambda name: -weights[name])
+        for own in (moved(leader), *parallel_map(moved, others)):
+            updated |= own
         return self._finished(updated, evidence, runs, _NARROWEST)
 
     def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:

@@ -1,5 +1,7 @@
 """`DeepGP`: its priors, and its population of chains."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from emulators.arrays import FitState, Matrix, Vector
@@ -20,6 +22,14 @@ _NUGGET = 1e-9
 _ANNEALING = [*((float(nugget), 25) for nugget in np.geomspace(1e-2, 1e-8, 6)), (_NUGGET, 200)]  # nuggets and steps
 _STEPS = 30  # for each new run
 _RESTART = 4  # runs between fresh chains
+
+
+class Chain(NamedTuple):
+    """Where a chain is, in prior sds from the priors' means, and how it is tuned."""
+
+    white: Vector
+    curvature: Vector
+    steps: float  # their size
 
 
 class DeepGP(Emulator):
@@ -72,7 +82,7 @@ class DeepGP(Emulator):
         all the weight, so a small power of it is used, and a smaller one as the runs sharpen it.
         """
         model = self._model(runs)
-        state = _anneal(model, self.chains, rng)
+        state = _move(model, [(_start(model, rng), _ANNEALING) for _ in range(self.chains)], rng)
         return state | {"log_weights": _likelihoods(model, state) * 1.8 / max(len(runs.sites), 60)}
 
     def _update(self, state: FitState, runs: TrainingData, known: int, rng: np.random.Generator) -> FitState:
@@ -84,13 +94,15 @@ class DeepGP(Emulator):
         model, new = self._model(runs), len(runs.sites) - known
         gains = _likelihoods(model, state) - _likelihoods(self._model(runs.subset(slice(known))), state)
         chosen = resample(state["log_weights"] + 0.5 * gains, self.chains, rng)[0]
-        stages = [(_NUGGET, _STEPS * min(max(new, 1), 10))]
-        state = _move(model, {key: values[chosen] for key, values in state.items()}, stages, rng)
+        chains = [Chain(*(state[key][k] for key in Chain._fields)) for k in chosen]
+        tasks = [(chain, [(_NUGGET, _STEPS * min(max(new, 1), 10))]) for chain in chains]
         period = _RESTART if self.chains > 2 else 4 * _RESTART
         if self.chains > 1 and len(runs.sites) // period > known // period:
-            worst = _likelihoods(model, state).argmin()
-            for key, values in _anneal(model, 1, rng).items():
-                state[key][worst] = values[0]
+            tasks.insert(0, (_start(model, rng), _ANNEALING))  # first, as it takes as long as all the others
+        state = _move(model, tasks, rng)
+        if len(tasks) > self.chains:
+            worst = 1 + _likelihoods(model, state)[1:].argmin()
+            state = {key: np.delete(values, worst, axis=0) for key, values in state.items()}
         return state | {"log_weights": np.zeros(self.chains)}
 
     def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
@@ -106,30 +118,29 @@ class DeepGP(Emulator):
             )
 
         weights = normalised(state["log_weights"])
-        return Mixture([component(white) for white in state["white"]], runs, weights)
+        return Mixture(parallel_map(component, state["white"]), runs, weights)
 
 
-def _anneal(model: Model, count: int, rng: np.random.Generator) -> FitState:
-    """Independent chains, which start near the priors' middle and feel the runs more as the nugget falls."""
-    white = 0.5 * rng.standard_normal((count, len(model.mean)))
-    return _move(
-        model, {"white": white, "curvature": np.ones(white.shape), "steps": np.full(count, 0.1)}, _ANNEALING, rng
-    )
+def _start(model: Model, rng: np.random.Generator) -> Chain:
+    """A chain near the priors' middle. It is annealed: it feels the runs more as the nugget falls."""
+    return Chain(0.5 * rng.standard_normal(len(model.mean)), np.ones(len(model.mean)), 0.1)
 
 
 def _likelihoods(model: Model, state: FitState) -> Vector:
-    return np.array([whitened_likelihood(white, (model, _NUGGET))[0] for white in state["white"]])
+    return np.array(parallel_map(lambda white: whitened_likelihood(white, (model, _NUGGET))[0], state["white"]))
 
 
-def _move(model: Model, state: FitState, stages: list[tuple[float, int]], rng: np.random.Generator) -> FitState:
-    curvature, streams = state["curvature"].copy(), rng.spawn(len(state["steps"]))
+def _move(model: Model, tasks: list[tuple[Chain, list[tuple[float, int]]]], rng: np.random.Generator) -> FitState:
+    """Take each chain through its stages, which are a nugget and a number of steps."""
+    streams = rng.spawn(len(tasks))
 
-    def one(k: int) -> tuple[Vector, float]:
-        white, step = state["white"][k], float(state["steps"][k])
+    def one(k: int) -> Chain:
+        (white, curvature, step), stages = tasks[k]
+        curvature = curvature.copy()
         for nugget, count in stages:
-            path, _, step = advance(model, nugget, white, curvature[k], step, count, streams[k])
+            path, _, step = advance(model, nugget, white, curvature, float(step), count, streams[k])
             white = path[-1]
-        return white, step
+        return Chain(white, curvature, step)
 
-    white, steps = zip(*parallel_map(one, range(len(streams))), strict=True)
-    return {"white": np.array(white), "curvature": curvature, "steps": np.array(steps)}
+    fields = zip(*parallel_map(one, range(len(tasks))), strict=True)
+    return {key: np.array(values) for key, values in zip(Chain._fields, fields, strict=True)}
