@@ -248,6 +248,7 @@ def test_a_setting_under_the_goal_is_sent_to_the_top_of_the_file(tmp_path):
         read_plan(file)
 
 
+@pytest.mark.slow
 def test_the_amplifier_is_sized_to_meet_its_specification(require, tmp_path, monkeypatch):
     require(shutil.which("ngspice"), "ngspice")
     monkeypatch.chdir(tmp_path)

@@ -45,7 +45,7 @@ def journalled(directory):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="the jobs are forks")
-@pytest.mark.parametrize("locks", ["shared", "local", "none"])
+@pytest.mark.parametrize("locks", [pytest.param("shared", marks=pytest.mark.slow), "local", "none"])
 @pytest.mark.parametrize(("tells", "jobs", "lease"), [(24, 6, 0.5), pytest.param(1000, 40, 2, marks=pytest.mark.slow)])
 def test_a_crowd_of_jobs_killed_at_random_loses_no_accepted_result(tmp_path, locks, tells, jobs, lease):
     command = [sys.executable, str(Path(__file__).with_name("crowd.py")), locks, *map(str, (tells, jobs, lease))]
