@@ -1,7 +1,7 @@
 """The likelihood of one level's runs with its gradient, and a chain over its parameters.
 
-K = a(x) a(x′) S(x, x′) + κ × inherited + trend, where S is the structured covariance and a = σ exp(γ u).
-The parameters are the structured process's, and then log σ, γ and log κ.
+K = a(x) a(x′) S(x, x′) + κ × inherited + τ × trend, where S is the structured covariance and a = σ exp(γ u).
+The parameters are the structured process's, and then log σ, γ, log κ and log τ.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from emulators.kriging.linalg import dot, factorise
 from emulators.kriging.native import compiled
 from emulators.structured.features import FINE, NOISE, ROUGH, pull_back, push_forward
 
-SIZE, TILT, TRUST = -3, -2, -1  # where log σ, γ and log κ are
+SIZE, TILT, TRUST, SLACK = -4, -3, -2, -1  # where log σ, γ, log κ and log τ are
 NUGGET = 1e-10
 _HELD = 1e6  # the weight of a prior that holds the factor on K at 1, as the inherited part has a known size
 
@@ -49,7 +49,7 @@ def whitened_likelihood(white: Vector, problem: Problem) -> tuple[float, Vector]
         values[i] += problem.sd[i] * white[i]
     features = push_forward(values[:SIZE], problem.curves)
     share, fine, volatility = np.exp(values[ROUGH]), np.exp(values[FINE]), features.volatility
-    noise, trust = np.exp(values[NOISE]), np.exp(values[TRUST])
+    noise, trust, slack = np.exp(values[NOISE]), np.exp(values[TRUST]), np.exp(values[SLACK])
     distances = pair_distances(SQUARED_EXPONENTIAL, features.places)
     smooth, rough = distances.copy(), distances.copy()
     for k in range(len(rough)):
@@ -67,7 +67,7 @@ def whitened_likelihood(white: Vector, problem: Problem) -> tuple[float, Vector]
         own[i, i] += 1.0 + (share + noise / problem.counts[i]) * volatility[i] ** 2
         for j in range(i + 1):
             own[i, j] *= sizes[i] * sizes[j]
-            matrix[i, j] = own[i, j] + trust * problem.inherited[i, j] + problem.trend[i, j]
+            matrix[i, j] = own[i, j] + trust * problem.inherited[i, j] + slack * problem.trend[i, j]
         matrix[i, i] *= 1.0 + NUGGET
     if not factorise(matrix):
         return -np.inf, np.zeros(len(values))
@@ -76,12 +76,13 @@ def whitened_likelihood(white: Vector, problem: Problem) -> tuple[float, Vector]
     value += 0.5 * (_HELD + n - 1) * np.log(_HELD)
 
     weights, by_size, by_swell = sensitivity(matrix, rows, precision, marginal), np.zeros(n), np.zeros(n)
-    by_noise = by_trust = by_share = 0.0
+    by_noise = by_trust = by_slack = by_share = 0.0
     for i in range(n):
         for j in range(i):
             k, weight = i * (i - 1) // 2 + j, weights[i, j]
             by_size[i], by_size[j] = by_size[i] + weight * own[i, j], by_size[j] + weight * own[i, j]
             by_trust += weight * problem.inherited[i, j]
+            by_slack += weight * problem.trend[i, j]
             weights[i, j] = weights[j, i] = weight = weight * sizes[i] * sizes[j]
             by_swell[i], by_swell[j] = by_swell[i] + weight * rough[k], by_swell[j] + weight * rough[k]
             by_share += weight * rough[k]
@@ -92,6 +93,7 @@ def whitened_likelihood(white: Vector, problem: Problem) -> tuple[float, Vector]
         by_scatter = problem.scatter[i] / of_a_run - repeats
         by_size[i] += weights[i, i] * own[i, i] + by_scatter
         by_trust += 0.5 * weights[i, i] * problem.inherited[i, i]
+        by_slack += 0.5 * weights[i, i] * problem.trend[i, i]
         own_noise = weights[i, i] * of_a_run / problem.counts[i] + by_scatter
         weights[i, i] *= sizes[i] ** 2
         own_rough = weights[i, i] * share * volatility[i] ** 2
@@ -102,7 +104,7 @@ def whitened_likelihood(white: Vector, problem: Problem) -> tuple[float, Vector]
     for i, slope in enumerate(pull_back(values[:SIZE], problem.curves, features, by_place, by_term, by_swell)):
         gradient[i] = slope
     gradient[ROUGH], gradient[FINE] = by_share, dot(rough_slopes, distances)
-    gradient[NOISE], gradient[TRUST] = by_noise, trust * by_trust
+    gradient[NOISE], gradient[TRUST], gradient[SLACK] = by_noise, trust * by_trust, slack * by_slack
     gradient[SIZE], gradient[TILT] = dot(by_size, np.ones(n)), dot(by_size, problem.coarse)
     for i in range(len(gradient)):
         gradient[i] *= problem.sd[i]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cho_solve
 
 from emulators.arrays import Matrix, Vector
-from emulators.fidelity.likelihood import NUGGET, SIZE, TILT, TRUST
+from emulators.fidelity.likelihood import NUGGET, SIZE, SLACK, TILT, TRUST
 from emulators.formulas.expression import Expression, Moments, join
 from emulators.kriging.conditional import Kriging
 from emulators.kriging.mixture import Component, covariance_formula
@@ -17,8 +17,13 @@ from emulators.structured.process import StructuredCovariance
 from emulators.training import TrainingData, output_scaling
 
 TREND_VARIANCES = np.array([0.25, 0.01])
-"""Of the priors on β₁ and β₂, with both levels standardised."""
+"""Of the priors on β₁ and β₂ where τ is 1, with both levels standardised.
 
+τ is mostly far smaller: two models of one quantity tend to differ by a plain sum or factor, and a dozen runs are too
+few to spend some on learning so.
+"""
+
+_PARITIES = (0.15, 2.0)  # beyond these, the levels are taken to differ in their units
 _DOF = 5.0  # of predictions: a few fine runs may all have missed the place where the coarse model breaks down
 
 
@@ -44,7 +49,7 @@ class View(NamedTuple):
         z = scale.forward(y)
         centre, spread = output_scaling(z)
         low, high = (z.min() - centre) / spread, (z.max() - centre) / spread
-        return cls(own, Link(scale, centre, spread), low, high, float(np.clip(spread / finer.spread, 0.4, 1.5)))
+        return cls(own, Link(scale, centre, spread), low, high, float(np.clip(spread / finer.spread, *_PARITIES)))
 
     def __call__(self, values: Vector) -> tuple[Vector, Vector]:
         """u, and its derivative by the values."""
@@ -98,23 +103,25 @@ class Parts(NamedTuple):
     size: Vector  # of the discrepancy
     factor: Vector  # on the coarser process's error
     variance: Vector  # of that error
-    points: Matrix  # as columns
+    points: Matrix  # shifted, as columns
     with_sites: Matrix  # the covariance of that error with the one at each of the finer level's sites
     own: Matrix  # the structured process's
 
 
 class LinkedCovariance:
-    """The finer level's prior covariance, given the coarser one's runs."""
+    """The finer level's prior covariance, given the coarser one's runs. That is read at each point plus `shift`."""
 
-    def __init__(self, values: Vector, below: Component, view: View, runs: TrainingData) -> None:
-        self.values, self.below, self.view, self.sites = values, below, view, runs.sites
+    def __init__(self, values: Vector, shift: Vector, below: Component, view: View, runs: TrainingData) -> None:
+        self.values, self.shift, self.below, self.view = values, shift, below, view
+        self.sites = sites = runs.sites + shift
         if type(below).covariance is Kriging.covariance and isinstance(below, Kriging):
-            self._coarse = below.against(runs.sites)
+            self._coarse = below.against(sites)
         else:
-            self._coarse = lambda points: (*below.moments(points), below.covariance(points, runs.sites))
-        self.u = u = view(below.mean(runs.sites))[0]
+            self._coarse = lambda points: (*below.moments(points), below.covariance(points, sites))
+        self.u = u = view(below.mean(sites))[0]
         self.discrepancy = StructuredCovariance(values[:SIZE], runs._replace(sites=view.beside(runs.sites, u)))
         self.expected = expected_slope(view, u, runs.outputs)
+        self.trend_variances = np.exp(values[SLACK]) * TREND_VARIANCES
         self.coefficients = rough_coefficients(trend_terms(view, u), runs.outputs, self.expected)
 
     def _scalars(self, means: Any) -> tuple[Any, Any, Any]:
@@ -124,11 +131,11 @@ class LinkedCovariance:
         return u, size, np.exp(self.values[TRUST] / 2) * response(self.view, self.coefficients, u) * slope
 
     def features(self, points: Matrix) -> Matrix:
-        mean, variance, with_sites = self._coarse(points)
+        mean, variance, with_sites = self._coarse(shifted := points + self.shift)
         u, size, factor = self._scalars(mean)
         own = self.discrepancy.features(self.view.beside(points, u))
         return np.ascontiguousarray(
-            np.vstack([trend_terms(self.view, u), size, factor, variance, points.T, with_sites.T, own])
+            np.vstack([trend_terms(self.view, u), size, factor, variance, shifted.T, with_sites.T, own])
         )
 
     def parts(self, features: Matrix) -> Parts:
@@ -149,26 +156,28 @@ class LinkedCovariance:
             inherited = self.below.covariance(points, points if others is features else right.points.T.copy())
         result = self.discrepancy.between(left.own, right.own) * np.outer(left.size, right.size)
         result += inherited * np.outer(left.factor, right.factor)
-        return result + (left.terms.T * TREND_VARIANCES) @ right.terms
+        return result + (left.terms.T * self.trend_variances) @ right.terms
 
     def diagonal(self, features: Matrix) -> Vector:
         each = self.parts(features)
         own = each.size**2 * self.discrepancy.diagonal(each.own)
-        return own + each.factor**2 * each.variance + TREND_VARIANCES @ each.terms**2
+        return own + each.factor**2 * each.variance + self.trend_variances @ each.terms**2
 
     def formula(self, point: Expression, others: Matrix) -> tuple[Expression, Expression]:
-        below, theirs = self.below.formula(point), self.parts(others)
+        below, theirs = self.below.formula(shifted := point + self.shift), self.parts(others)
         u, size, factor = self._scalars(below.mean)
-        inherited = covariance_formula(self.below, point, theirs.points.T.copy()) * theirs.factor * factor
+        inherited = covariance_formula(self.below, shifted, theirs.points.T.copy()) * theirs.factor * factor
         cross, own = self.discrepancy.formula(cast(Expression, self.view.beside(point, u)), theirs.own)
         terms = join([u, self.view.held(u) ** 2])
-        variance = size**2 * own + factor**2 * below.variance + terms**2 @ TREND_VARIANCES
-        return cross * theirs.size * size + inherited + terms @ (TREND_VARIANCES[:, None] * theirs.terms), variance
+        variance = size**2 * own + factor**2 * below.variance + terms**2 @ self.trend_variances
+        trend = terms @ (self.trend_variances[:, None] * theirs.terms)
+        return cross * theirs.size * size + inherited + trend, variance
 
     def noise(self, points: Matrix) -> Vector:
         """The variance of one run."""
+        shifted = points + self.shift
         u, size, _ = self._scalars(
-            self.below.formula(points).mean if isinstance(points, Expression) else self.below.mean(points)
+            self.below.formula(shifted).mean if isinstance(shifted, Expression) else self.below.mean(shifted)
         )
         own = self.discrepancy.features(self.view.beside(points, u))
         return np.exp(self.values[NOISE]) * (size * own[-1]) ** 2
@@ -180,9 +189,16 @@ class Linked(Kriging):
     kernel: LinkedCovariance
 
     def __init__(
-        self, values: Vector, below: Component, source: int, view: View, runs: TrainingData, widening: float
+        self,
+        values: Vector,
+        shift: Vector,
+        below: Component,
+        source: int,
+        view: View,
+        runs: TrainingData,
+        widening: float,
     ) -> None:
-        kernel, self.source = LinkedCovariance(values, below, view, runs), source
+        kernel, self.source = LinkedCovariance(values, shift, below, view, runs), source
         noise = kernel.noise if runs.noisy else 0.0
         rest = runs._replace(outputs=runs.outputs - kernel.expected * kernel.u)
         for is_rough in (True, False):  # β scales the coarser level's error, so it is found first
@@ -192,7 +208,7 @@ class Linked(Kriging):
                 kernel, constant, rest, nugget=0, noise=noise, site_noise=diagonal, variance=widening, features=features
             )
             if is_rough:
-                kernel.coefficients = TREND_VARIANCES * (features[:2] @ self.weights) + [kernel.expected, 0]
+                kernel.coefficients = kernel.trend_variances * (features[:2] @ self.weights) + [kernel.expected, 0]
         self.dof = _DOF
 
     # What is kriged is the runs less the prior mean of β₁ u, so each prediction has that put back.
@@ -211,7 +227,8 @@ class Linked(Kriging):
         return mean + self.kernel.expected * self.kernel.u, variance
 
     def formula(self, point: Expression) -> Moments:
-        kriged, u = super().formula(point), self.kernel.view(self.kernel.below.formula(point).mean)[0]
+        kernel = self.kernel
+        kriged, u = super().formula(point), kernel.view(kernel.below.formula(point + kernel.shift).mean)[0]
         return kriged._replace(mean=kriged.mean + u * self.kernel.expected)
 
     def with_run_at(self, level: int, points: Matrix, at: Matrix) -> tuple[Matrix, Vector]:
@@ -219,10 +236,11 @@ class Linked(Kriging):
         of that run. The covariance is zero for a level that this process does not rest on."""
         below, count = self.kernel.below, len(points)
         both = np.vstack([points, self.runs.sites])
+        shifted = both + self.kernel.shift
         if level == self.source:
-            cross, variance = below.covariance(both, at), below.moments(at)[1] + below.noise(at)
+            cross, variance = below.covariance(shifted, at), below.moments(at)[1] + below.noise(at)
         elif isinstance(below, Linked):
-            cross, variance = below.with_run_at(level, both, at)
+            cross, variance = below.with_run_at(level, shifted, at)
         else:
             return np.zeros((count, len(at))), np.ones(len(at))
         features = self.kernel.features(both)

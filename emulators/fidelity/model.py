@@ -8,36 +8,30 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit
-from scipy.stats import rankdata
 
 from emulators.archive import Snapshot
-from emulators.arrays import FitState, Indices, Matrix, Rows, Vector
+from emulators.arrays import FitState, Matrix, Rows, Vector
 from emulators.catalogue import create
 from emulators.emulator import Bounds, Emulator
-from emulators.fidelity.chains import FIT_STEPS, Chains, Level
+from emulators.fidelity.chains import Chains
 from emulators.fidelity.levels import Runs, as_levels
-from emulators.fidelity.linked import Linked, View
+from emulators.fidelity.linked import Linked
+from emulators.fidelity.source import Source, fitted_sites, in_proportion, odds_of_help, share_of_help, trial_alone
 from emulators.inputs import Scaling, describe
 from emulators.kriging.calibrated import Calibrated
-from emulators.kriging.mixture import Component, Mixture
+from emulators.kriging.mixture import Mixture
 from emulators.kriging.transformed import Link
 from emulators.models.auto.members import member_state, with_prefix
 from emulators.threads import serial_blas
 from emulators.training import TrainingData, collapse, group, output_scaling
 from emulators.transforms import Limits, Transform, cleared
 
-_CHAINS, _TRIAL_CHAINS = 12, 3
-_TRIAL_STEPS, _UPDATE_STEPS = 250, 60
-_MOST_FITTED, _MOST_LINKED = 200, 2_000  # sites that parameters are fitted to, and that a linked level can hold
-_COMPONENT_SITES, _COMPONENTS = 480, (12, 48)  # components × sites, and the former's range: few runs leave more doubt
+_MOST_LINKED = 2_000  # sites that a linked level can hold
 _GROWTH = 1.2  # of the runs, between one choice of source and scale and the next
-_HANDICAP = 0.1  # in log density for each run: help that lowers the error by less than a tenth is not worth having
 _LEAST_WEIGHT = 0.1
 _HELPFUL = 1.0  # the log odds from which a level is said to help
 _ASKED = 6  # components that say what a run would be worth
 _FAVOUR = 2.0  # in log density, for the present scale and for the source's, which many more runs have chosen
-_WIDENING = 1.5  # of the linked model's variances
 
 VERDICTS = {True: "helps", False: "does not help", None: "too early to tell if it helps"}
 
@@ -225,7 +219,7 @@ class MultiFidelityGP(Emulator):
                 scores = {each: self._try(each.source, each.transform, X, y) for each in choices}
                 best = max(choices, key=lambda each: scores[each] + choices[each])
                 lead = scores[best] - self._try(None, own, X, y)
-                if _odds(lead, best.source._correlation(X, y), min(len(y), _MOST_FITTED)) < -_HELPFUL:
+                if odds_of_help(lead, best.source._correlation(X, y), len(y)) < -_HELPFUL:
                     best = best._replace(transform=own)
         self._source_level = best.source.level_
         return best.transform
@@ -239,35 +233,27 @@ class MultiFidelityGP(Emulator):
             poles[-math.inf, math.inf] = 0.0
             if min(y.min(), source.y_.min()) > 0:
                 poles[0.0, math.inf] = 0.0
-            poles[cleared(*source._link.transform[:2], y)] = _FAVOUR
+            theirs = cleared(*source._link.transform[:2], y)
+            poles[theirs] = _FAVOUR if theirs in poles else 0.0  # poles that were estimated may be the source's alone
             if last is not None and last.covers(y):
                 poles[last[:2]] = poles.get(last[:2], 0.0) + _FAVOUR
         return poles
 
     def _try(self, source: "MultiFidelityGP | None", transform: Transform, X: Rows, y: Vector) -> float:
         """The log density of left-out runs in the output's units: on top of a source, or alone."""
-        z = transform.forward(y)
-        link, (runs, site) = (
-            Link(transform, *output_scaling(z)),
-            collapse(self.scaling_.encode(X), z, self.noisy),
-        )
-        runs = runs.subset(some := _subset(runs)).rounded()
-        level = Level(runs) if source is None else source._under(runs, link)
-        chains = level.walk(None, _TRIAL_CHAINS, _TRIAL_STEPS, np.random.default_rng([self._entropy, len(y)]))
+        z, rng = transform.forward(y), np.random.default_rng([self._entropy, len(y)])
+        link = Link(transform, *output_scaling(z))
+        runs, site = collapse(self.scaling_.encode(X), z, self.noisy)
+        runs = runs.subset(some := fitted_sites(runs)).rounded()
+        score = trial_alone(runs, rng) if source is None else source._as_source().trial(runs, link, rng)
         stretch = np.bincount(site, np.log(transform.slope(y) / link.spread)) / np.bincount(site)
-        return level.score(chains) + float(stretch[some].sum())
+        return score + float(stretch[some].sum())
+
+    def _as_source(self) -> Source:
+        return Source(self.level_, self._build(), self._link, self.y_, self.scaling_)
 
     def _correlation(self, X: Rows, y: Vector) -> float:
-        """Of this model's predictions with a finer level's runs, by rank, as the two may differ in scale."""
-        ranks = np.array([rankdata(self._build().mean(self.scaling_.encode(X))), rankdata(y)])
-        return float(np.corrcoef(ranks)[0, 1]) if np.ptp(ranks, axis=1).all() else 0.0
-
-    def _view(self, finer: Link) -> View:
-        return View.of(self._link, self.y_, finer)
-
-    def _under(self, runs: TrainingData, finer: Link) -> Level:
-        """A finer level's runs on top of this model."""
-        return Level(runs, self._build(), self._view(finer))
+        return self._as_source().correlation(self.scaling_.encode(X), y)
 
     # The finest level
 
@@ -281,8 +267,11 @@ class MultiFidelityGP(Emulator):
         if source is not None and len(runs.sites) <= _MOST_LINKED:
             runs = runs._replace(noisy=source.noisy_ if runs.noisy is None else runs.noisy)
             same = state if state.get("source") == source.level_ and len(runs.sites) <= 1.5 * known + 4 else {}
-            found |= self._link_to(source, same, runs.subset(_subset(runs)), rng)
-        if _weight(found) < 1 - _LEAST_WEIGHT:
+            found |= source._as_source().sample(same, runs.subset(fitted_sites(runs)), self._link, rng)
+            correlation = source._correlation(self.X_, self.y_)
+            odds = odds_of_help(lead := float(found["lead"]), correlation, len(runs.sites))
+            found |= {"odds": np.array(odds), "weight": np.array(share_of_help(odds, lead, len(runs.sites)))}
+        if found.get("weight", 0.0) < 1 - _LEAST_WEIGHT:
             base = self._base()
             runs = runs._replace(noisy=base.noisy if runs.noisy is None else runs.noisy)
             if not (alone and unchanged):
@@ -290,27 +279,13 @@ class MultiFidelityGP(Emulator):
             found |= with_prefix("alone", alone)
         return found | {"noisy": np.array(bool(alone.get("noisy", False) if runs.noisy is None else runs.noisy))}
 
-    def _link_to(
-        self, source: "MultiFidelityGP", state: FitState, runs: TrainingData, rng: np.random.Generator
-    ) -> FitState:
-        """Sample the level with the source and without, and note by how much the first predicts better."""
-        steps = _UPDATE_STEPS if state else FIT_STEPS
-        linked, unlinked = source._under(runs, self._link), Level(runs)
-        chains = linked.walk(Chains.stored(state, "linked"), _CHAINS, steps, rng)
-        others = unlinked.walk(Chains.stored(state, "unlinked"), _CHAINS // 3, steps, rng)
-        lead = linked.score(chains) - unlinked.score(others)
-        lead = (lead + float(state.get("lead", lead))) / 2  # few samples score unsteadily
-        odds = _odds(lead, source._correlation(self.X_, self.y_), len(runs.sites))
-        found = {"source": np.array(source.level_), "lead": np.array(lead), "odds": np.array(odds)}
-        return found | chains.to_state("linked") | others.to_state("unlinked")
-
     def _posterior(self, state: FitState, runs: TrainingData) -> Mixture:
         runs, parts = runs._replace(noisy=bool(state["noisy"])), []
         alone, chains = member_state("alone", state), Chains.stored(state, "linked")
-        weight = _weight(state) if alone else 1.0
+        weight = float(state.get("weight", 0.0)) if alone else 1.0
         if chains is not None and weight > _LEAST_WEIGHT:
-            source = self._sources()[int(state["source"])]
-            parts.append((weight, source._carrying(chains.values, runs, self._link)))
+            source = self._sources()[int(state["source"])]._as_source()
+            parts.append((weight, source.carry(chains.values, state["shifts"], runs, self._link)))
         if alone:
             parts.append((1 - weight, self._base()._posterior(alone, runs)))
         if len(parts) == 1:
@@ -318,15 +293,6 @@ class MultiFidelityGP(Emulator):
         components = [one for _, mixture in parts for one in mixture.components]
         whole = Mixture(components, runs, np.concatenate([share * mixture.weights for share, mixture in parts]))
         return Calibrated(whole, sum(share * getattr(mixture, "factor", 1.0) for share, mixture in parts))
-
-    def _carrying(self, samples: Matrix, runs: TrainingData, finer: Link) -> Mixture:
-        """A finer level's posterior: samples of its parameters, each on top of one of this model's components."""
-        below, view = self._build(), self._view(finer)
-        count = int(np.clip(_COMPONENT_SITES / len(runs.sites), *_COMPONENTS))
-        pairs = enumerate(_in_proportion(below, count))
-        return Mixture(
-            [Linked(samples[k % len(samples)], part, self.level_, view, runs, _WIDENING) for k, part in pairs], runs
-        )
 
     # The fitted model
 
@@ -365,7 +331,7 @@ class MultiFidelityGP(Emulator):
         """Internal: how far the finest level's variance at each of `reference` would fall, if this level were run at
         one of `points`: (reference, points). Both are on the unit cube, and the variance is that of `posterior_`."""
         mixture, falls = self._build(), np.zeros((len(reference), len(points)))
-        for part in _in_proportion(mixture, _ASKED):
+        for part in in_proportion(mixture, _ASKED):
             if level == self.level_:
                 cross, variance = part.covariance(reference, points), part.moments(points)[1] + part.noise(points)
             elif isinstance(part, Linked):
@@ -411,29 +377,3 @@ class MultiFidelityGP(Emulator):
         for level, helps in self.helps_.items() if self.__sklearn_is_fitted__() else ():
             facts[f"level {level}"] = f"{np.sum(self._coarse.level == level)} runs, {VERDICTS[helps]}"
         return facts
-
-
-def _odds(lead: float, correlation: float, count: int) -> float:
-    """The log odds that a coarser level helps, from the `lead` that it gives in the log density of so many runs.
-
-    With a dozen runs the lead is mostly chance, and the correlation says more. With a hundred it is the reverse.
-    """
-    return 1.5 * (lead - _HANDICAP * count) / math.sqrt(count) + 3 * correlation**2 - 0.4
-
-
-def _weight(state: FitState) -> float:
-    """The linked model's share of the prediction."""
-    return float(expit(state["odds"])) if "odds" in state else 0.0
-
-
-def _in_proportion(mixture: Mixture, count: int) -> list[Component]:
-    """So many components, each about as often as its weight asks."""
-    return [
-        mixture.components[k] for k in np.searchsorted(np.cumsum(mixture.weights), (np.arange(count) + 0.5) / count)
-    ]
-
-
-def _subset(runs: TrainingData) -> Indices:
-    """The sites that parameters are fitted to, at even steps through their order."""
-    count = len(runs.sites)
-    return np.linspace(0, count - 1, min(count, _MOST_FITTED)).round().astype(np.intp)

@@ -16,28 +16,43 @@ from seqdesign.space.costs import Costs
 
 Point = dict[str, Any]
 
-_TRIAL = 0.08
-"""The share of the cost that a first design stakes on a coarser level, before anything says that it helps."""
+_TAKEN: tuple[Status, ...] = ("done", "pending", "failed", "excluded")
+_SURVEY = 0.08
+"""The share of the cost for a space-filling design at a coarser level, once it has shown that it helps."""
 
-_MOST_ON_TRIAL = 0.15  # and the share beyond which a level that is still in doubt gets no more
+_MOST_ON_TRIAL = 0.15  # the share of the cost beyond which a level that is still in doubt gets no more
 _PAIRED = 0.15  # a level that helps, and costs no more than this share of the finest, is run beside each run of that
-_MOST_IN_A_STEP, _MOST_IN_A_ROW = 8, 32  # coarser runs between two fits, and between two runs of the finest level
+_MOST_IN_A_STEP, _MOST_IN_A_ROW = 8, 48  # coarser runs between two fits, and between two runs of the finest level
+_DEAREST_ROW = 2.0  # the cost of the latter, in runs of the finest level
 
 
 def first_sizes(setup: Setup, costs: Costs, whole: Allowance, least: int) -> list[int]:
-    """How many runs the first design has at each level. `least` is what a fit needs."""
+    """How many runs the first design has at each level. `least` is what a fit needs.
+
+    The finest has what it would have alone, and the others just its sites. So a level that is useless costs little.
+    """
     top = setup.space.top
     if isinstance(setup.initial, int):  # each level has three times as many as the next finer
         counts = np.cumsum(3 ** np.arange(top + 1))
         return np.diff(-(-counts * setup.initial // counts[-1]), prepend=0)[::-1].tolist()
     usual = setup.chooser.goal.first_size(setup.space.finest)
-    finest = max(int(min(usual / 3, whole.cost / costs.each[top] / 3, whole.runs / 6 / top)), least, 3)
-    sizes = []
-    for level in range(top):
-        wanted, affordable = finest * max(usual / finest, 2) ** (1 - level / top), whole.cost / costs.each[level] / top
-        size = max(min(wanted, _TRIAL * affordable, whole.runs / 3 / top), min(finest, _MOST_ON_TRIAL * affordable))
-        sizes.append(int(min(size, max(whole.runs - finest, 0) / top)))
-    return [*sizes, finest]
+    finest = max(int(min(usual, whole.cost / costs.each[top] / 2, whole.runs / 6 / top)), least, 3)
+    room = max(whole.runs - finest, 0) / top
+    return [*(int(min(finest, _MOST_ON_TRIAL * whole.cost / each / top, room)) for each in costs.each[:top]), finest]
+
+
+def survey_sizes(setup: Setup, state: State, helps: list[bool | None], left: Allowance) -> list[int]:
+    """How many runs each level should have in all, before more of the finest are chosen one by one."""
+    top, costs = setup.space.top, Costs(setup.space, state.runs)
+    if setup.initial is not None:
+        return []
+    usual, spare = setup.chooser.goal.first_size(setup.space.finest), left.cost - costs.each[top]
+    sizes = [0] * (top + 1)
+    for level in filter(helps.__getitem__, range(top)):
+        has = len(_rows(setup, state, level, *_TAKEN))
+        wanted = min(usual * 2 ** (1 - level / top), _SURVEY * (costs.total + left.cost) / costs.each[level] / top)
+        sizes[level] = int(min(wanted, has + spare / costs.each[level] / top, has + (left.runs - 1) / 3 / top))
+    return sizes
 
 
 def first_points(
@@ -50,7 +65,7 @@ def first_points(
     space, finest, planned = setup.space, setup.space.finest, list[Point]()
     finer = finest.check([])
     for level, size in reversed(list(enumerate(sizes))):
-        taken = _rows(setup, state, level, "done", "pending", "failed", "excluded")
+        taken = _rows(setup, state, level, *_TAKEN)
         lacking = max(size - len(taken), 0)
         rows = _level_chooser(setup, state, [], repeats=False).runnable(level, finer).rows[:lacking]
         if len(rows) < lacking and (chooser := chooser_at(level)):
@@ -92,7 +107,7 @@ def next_points(
             with_levels(steering),
             rng,
             most=int(min(_MOST_IN_A_STEP, _MOST_IN_A_ROW - len(streak), runs - 1)),
-            cost=min(spare, costs.each[top] - sum(costs.each[level] for level in streak)),
+            cost=min(spare, _DEAREST_ROW * costs.each[top] - sum(costs.each[level] for level in streak)),
             free=spare < costs.each[top],
         )
         if not picks:

@@ -21,6 +21,7 @@ from emulators.inputs import Scaling
 from seqdesign.campaign import levels
 from seqdesign.campaign.stopping import Allowance
 from seqdesign.choosing import Chooser
+from seqdesign.choosing.levels import verdicts
 from seqdesign.journal.file import Record
 from seqdesign.journal.state import State
 from seqdesign.names import numbered
@@ -85,7 +86,9 @@ def plan_next(setup: Setup, state: State, models: Mapping[str, Emulator], n: int
     if chooser is None:
         return []
     if space.fidelity:
-        points = levels.next_points(setup, state, chooser, models, n, left, _generator(setup, state))
+        sizes = levels.survey_sizes(setup, state, verdicts(chooser.goal.steering(models), space.top), left)
+        points = _first_points(setup, state, sizes) if any(sizes) and not state.planned else []
+        points = points or levels.next_points(setup, state, chooser, models, n, left, _generator(setup, state))
         return [{"event": "plan", "points": points}] if points else []
     # An excluded run is neither known nor failed. Counted as pending, its very inputs are not run again.
     pending = [*(run.inputs for run in state.having("pending", "excluded")), *state.planned]

@@ -11,8 +11,8 @@ from scipy.stats import qmc
 
 import emulators
 from emulators import Input
-from emulators.fidelity.chains import Level
-from emulators.fidelity.likelihood import SIZE, TILT, whitened_likelihood
+from emulators.fidelity.chains import Chains, Level
+from emulators.fidelity.likelihood import SIZE, TILT, TRUST, whitened_likelihood
 from emulators.fidelity.linked import Linked, View
 from emulators.kriging.transformed import Link
 from emulators.structured.features import NOISE
@@ -69,7 +69,7 @@ def level_and_white(seed):
     points = rng.random((7, 2))[[0, 1, 2, 3, 4, 5, 6, 0, 0, 3]]
     data = collapse(points, fine(points) + 0.05 * rng.standard_normal(10), True)[0]
     view = View.of(Link(Transform(), below.output_mean_, below.output_scale_), below.y_, Link(Transform(), 0, 1))
-    level = Level(data, below.posterior_, view)
+    level = Level.on(data, below.posterior_, view, np.array([0.01, -0.02]), np.full(2, 0.04))
     white = 0.5 * rng.standard_normal((2, len(level.problem.mean)))
     white[:, NOISE] += 2.5
     return level, white
@@ -101,7 +101,8 @@ def test_the_covariance_with_a_coarse_run_is_that_of_the_joint_gaussian():
     part = next(each for each in fitted().posterior_.components if isinstance(each, Linked))
     points, at, sites, kernel = XX[:4], XX[4:7], part.runs.sites, part.kernel
     features = kernel.features(np.vstack([points, sites]))
-    across = kernel.parts(features).factor[:, None] * kernel.below.covariance(np.vstack([points, sites]), at)
+    shifted = np.vstack([points, sites]) + kernel.shift
+    across = kernel.parts(features).factor[:, None] * kernel.below.covariance(shifted, at)
     joint = np.block([[kernel.between(features, features) + 1e4, across], [across.T, kernel.below.covariance(at, at)]])
     seen = slice(4, 4 + len(sites))
     given_runs = part.variance * (joint - joint[:, seen] @ np.linalg.solve(joint[seen, seen], joint[seen]))
@@ -126,6 +127,28 @@ def test_a_fine_level_that_is_the_coarse_one_squared_is_learnt():
         return coarse(X) ** 2
 
     assert error(fit((coarse, 50), (squared, 14)), squared) < 0.25
+
+
+def test_a_front_that_lies_elsewhere_at_the_coarse_level_is_moved():
+    def front(X, at=0.5):
+        return np.tanh(12 * (X[:, 0] + 0.3 * X[:, 1] - at)) + X[:, 1] ** 2
+
+    model = fit((lambda X: front(X, 0.56), 70), (front, 10))
+    # The coarse model itself, with its mean error taken off, is this far out.
+    assert np.std(front(XX, 0.56) - front(XX)) / front(XX).std() > 0.2
+    assert error(model, front) < 0.05
+
+
+def test_the_shifts_are_draws_from_the_posterior_of_a_linear_model():
+    level, (white, _) = level_and_white(0)
+    values, below = level.problem.mean + level.problem.sd * white, level.below
+    moves = np.exp(values[TRUST] / 2) * below.moves
+    inverse = np.linalg.inv(level.matrix(values) - moves @ moves.T + 1e5)
+    covariance = np.linalg.inv(np.eye(2) + moves.T @ inverse @ moves)
+    chains = Chains(np.tile(values, (1, 1500, 1)), None, None)
+    draws = level.shifts(chains, np.random.default_rng(0)) / below.leeway / np.exp(values[TRUST] / 2)
+    assert_allclose(draws.mean(axis=0), covariance @ moves.T @ inverse @ level.runs.outputs, atol=0.08)
+    assert_allclose(np.cov(draws.T), covariance, atol=0.1)
 
 
 def test_a_useless_level_is_noticed_and_does_no_harm():

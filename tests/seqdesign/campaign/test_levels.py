@@ -85,8 +85,15 @@ def test_a_useless_level_is_named_once_and_gets_no_more_runs(capsys):
     made.run(cost=140, batch=3, progress=False)
     assert capsys.readouterr().err.count("mesh = 'coarse' do not help") == 1
     assert levels(made).endswith("fff")
-    assert levels(made).count("c") <= 16
+    assert levels(made).count("c") <= 10
     assert made.summary().levels[0].helps is False
+
+
+def test_a_level_is_tried_on_the_runs_that_the_finest_would_have_alone_and_fills_the_space_once_it_helps():
+    made = campaign().run(cost=240, callback=lambda made: len(made.history["runs"]) == 2, progress=False)
+    alone = campaign(space={"x": (0, 1)}).run(24, callback=lambda made: True, progress=False)
+    assert levels(made) == "c" * 10 + "f" * 10 + "c" * 9
+    assert made.X[:10, 0].tolist() == made.X[10:20, 0].tolist() == alone.X[:, 0].tolist()
 
 
 def test_the_first_design_pairs_the_levels_and_ask_hands_it_out_coarsest_first():
