@@ -35,6 +35,8 @@ _TAKEN = {
 
 
 class _C(Loops):
+    """The loops in C's syntax."""
+
     integer, real, whole, rest = "int", "double", "(int){}", "d + {}"
 
     def _wrapped(self, arrays: dict[str, int], lines: list[str]) -> str:

@@ -13,6 +13,8 @@ from aiohttp import web
 
 
 class Oscillator(umbridge.Model):
+    """The model that the server offers."""
+
     def get_input_sizes(self, config: Any) -> list[int]:
         return [2]
 

@@ -10,9 +10,9 @@ Each takes a campaign or a fitted emulator, and gives intervals for what the emu
 
 from seqdesign.analysis.along import CurveSensitivity, curve_sensitivity
 from seqdesign.analysis.effects import MainEffect, main_effects
-from seqdesign.analysis.estimates import Estimate
 from seqdesign.analysis.propagation import OutputDistribution, propagate
 from seqdesign.analysis.sobol import SobolIndices, sobol_indices
+from seqdesign.estimate import Estimate
 
 __all__ = [
     "CurveSensitivity",

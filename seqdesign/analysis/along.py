@@ -8,11 +8,12 @@ import numpy as np
 
 from emulators.arrays import Vector
 from emulators.options import check_count, check_number
-from seqdesign.analysis.estimates import BLOCKS, Array, Estimate, bracket
+from seqdesign.analysis.estimates import BLOCKS, Array, bracket
 from seqdesign.analysis.failures import failing_share
 from seqdesign.analysis.population import Population, shares
 from seqdesign.analysis.sobol import SobolIndices
 from seqdesign.analysis.subject import subject_of
+from seqdesign.estimate import Estimate
 
 MOST_POINTS = 256
 """Of a longer grid, analyses take this many points at even steps."""

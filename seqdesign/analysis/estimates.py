@@ -5,7 +5,7 @@ fewer points, where joint draws are affordable: each draw's statistic less the m
 the error of having few points mostly cancels. The sampling error of the many points is added to that.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,17 +23,6 @@ BLOCKS = 8
 """Equal runs of a Sobol sequence are each well spread, so their statistics show its error."""
 
 Array = NDArray[np.float64]
-
-
-class Estimate(NamedTuple):
-    """A figure, and an interval that allows for what the emulator does not know."""
-
-    value: float
-    low: float
-    high: float
-
-    def __str__(self) -> str:
-        return f"{self.value:.4g} ({self.low:.4g} to {self.high:.4g})"
 
 
 def joint_draws(model: "Emulator", rows: Rows, draws: int, rng: np.random.Generator) -> Matrix:

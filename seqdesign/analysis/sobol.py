@@ -8,10 +8,11 @@ import numpy as np
 from scipy import stats
 
 from emulators.options import check_number
-from seqdesign.analysis.estimates import BLOCKS, JOINT_POINTS, Array, Estimate, bracket, joint_draws
+from seqdesign.analysis.estimates import BLOCKS, JOINT_POINTS, Array, bracket, joint_draws
 from seqdesign.analysis.failures import failing_share
 from seqdesign.analysis.population import Population, shares
 from seqdesign.analysis.subject import subject_of
+from seqdesign.estimate import Estimate
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,12 +42,6 @@ __all__ = ["Campaign"]
 
 Ids = int | Run | Iterable[int | Run]
 Limit = float | Mapping[str, float] | None
-
-
-class _Stored(NamedTuple):
-    """What `Campaign.open` gives in place of a space: take the set-up from the folder, with this code of the user's."""
-
-    code: dict[str, Any]
 
 
 class Campaign:
@@ -95,16 +89,7 @@ class Campaign:
         if isinstance(space, Table) and simulator is None:
             space, simulator = None, space
         folder = None if directory is None else Folder(Path(directory).expanduser().absolute())
-        self._journal, self._simulator = Journal(folder), as_simulator(simulator)
-        self._declared = declared_outputs(outputs, self._simulator)
-        self._runs_at_opening = len(self._journal.recorded().runs)
-        self._unsaved: dict[Task, Outcome] = {}  # results that the journal could not take, as on a full disk
-        self._earlier: dict[str, Any] = {}
-        self._code = space.code if isinstance(space, _Stored) else None
-        self._followed: Record | None = None  # the stored set-up that an opened campaign's fitter was made for
-        self._own_fitter: Fitter | None = None
-        if self._code is not None:
-            return
+        self._attach(folder, simulator, outputs)
         space = simulator.space if space is None and isinstance(simulator, Table) else Space.of(space)
         self._earlier, state = changes.check_earlier(space, earlier), self._journal.refresh()
         setup = Setup.create(
@@ -132,6 +117,16 @@ class Campaign:
             with self._writing():
                 pass
 
+    def _attach(self, folder: Folder | None, simulator: Any, outputs: Any, code: dict[str, Any] | None = None) -> None:
+        """Start on a folder's journal. `code` is what the user gave to `open`, and None for a constructed campaign."""
+        self._journal, self._simulator, self._code = Journal(folder), as_simulator(simulator), code
+        self._declared = declared_outputs(outputs, self._simulator)
+        self._runs_at_opening = len(self._journal.recorded().runs)
+        self._unsaved: dict[Task, Outcome] = {}  # results that the journal could not take, as on a full disk
+        self._earlier: dict[str, Any] = {}
+        self._followed: Record | None = None  # the stored set-up that an opened campaign's fitter was made for
+        self._own_fitter: Fitter | None = None
+
     @classmethod
     def open(
         cls,
@@ -150,7 +145,9 @@ class Campaign:
         if not path.is_dir():
             raise FileNotFoundError(f"There is no campaign in {path}: it is not a folder.")
         code = {"emulator": emulator, "strategy": strategy, "constraint": constraint, "trend": trend}
-        return cls(_Stored({key: value for key, value in code.items() if value is not None}), directory=path)
+        campaign = cls.__new__(cls)
+        campaign._attach(Folder(path), None, None, {key: value for key, value in code.items() if value is not None})
+        return campaign
 
     def _fitter(self) -> Fitter:
         """An opened campaign follows the stored set-up; a constructed one keeps its own."""

@@ -101,12 +101,17 @@ def demo(
     run_demo(out, budget, seed)
 
 
-@app.command(epilog=_examples("init wing"))
-def init(folder: Annotated[Path, Argument(metavar="FOLDER", help="It is made if need be.")]) -> None:
+@app.command(epilog=_examples("init wing", "init wing --for optimum"))
+def init(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="It is made if need be.")],
+    kind: Annotated[
+        str, Option("--for", metavar="WHAT", help="surface, optimum, probability, calibration, curve or fidelities.")
+    ] = "surface",
+) -> None:
     """Write a commented campaign that runs as it stands."""
     from seqdesign.cli.starter import write_starter
 
-    write_starter(folder)
+    write_starter(folder, kind)
 
 
 @app.command(epilog=_examples("run campaign.toml", "run campaign.toml --budget 200 --workers 8"))

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from seqdesign.analysis.estimates import Estimate
+from seqdesign.estimate import Estimate
 from seqdesign.goals.goal import Ending, Findings, figures
 from seqdesign.goals.optimising import FITS_IN_A_ROW, Optimising, Standing
 from seqdesign.journal.file import Record

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from emulators.arrays import Matrix
 from seqdesign import designs
-from seqdesign.analysis.estimates import Estimate
+from seqdesign.estimate import Estimate
 from seqdesign.goals.goal import Ending, Findings, figures
 from seqdesign.goals.optimising import FITS_IN_A_ROW, Optimising, Standing
 from seqdesign.goals.optimum import objectives_in

@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from emulators.arrays import Matrix
 from seqdesign.arguments import check_positive
+from seqdesign.estimate import Estimate
 from seqdesign.goals.goal import Ending, Findings, Goal, figures, output_meant, space_of
 from seqdesign.journal.file import Record
 from seqdesign.names import find, quoted
@@ -126,7 +127,6 @@ class Threshold(Goal):
         return figures({"probability": answer.probability}, answer.remarks)
 
     def answer(self, findings: Findings) -> "ThresholdAnswer":
-        from seqdesign.analysis.estimates import Estimate
         from seqdesign.analysis.reliability.study import ThresholdAnswer
 
         if (model := self._model(findings)) is None:

@@ -10,6 +10,8 @@ from emulators.formulas.expression import Formula
 
 
 class _JavaScript(Loops):
+    """The loops in JavaScript's syntax."""
+
     integer, real, whole, rest = "let", "let", "({} | 0)", "d.subarray({})"
 
     def _wrapped(self, arrays: dict[str, int], lines: list[str]) -> str:

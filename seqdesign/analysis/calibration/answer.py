@@ -10,7 +10,7 @@ from scipy.stats import chi2
 from emulators.arrays import Matrix, Rows, Vector
 from seqdesign.analysis.calibration.modes import modes
 from seqdesign.analysis.calibration.posterior import Posterior
-from seqdesign.analysis.estimates import Estimate
+from seqdesign.estimate import Estimate
 from seqdesign.names import quoted
 from seqdesign.space import Choice, Integer, Real, Space, Variable
 from strategies.failures import Hazard

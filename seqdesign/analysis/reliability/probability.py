@@ -8,9 +8,9 @@ affordable. The estimate is the draws' median: their mean is ruled by the few in
 import numpy as np
 from scipy.special import ndtr
 
-from seqdesign.analysis.estimates import Estimate
 from seqdesign.analysis.reliability.proposal import systematic
 from seqdesign.analysis.reliability.survey import LEVEL, Survey
+from seqdesign.estimate import Estimate
 
 _POINTS = 128  # on each side of the boundary; joint draws cost the cube of their number
 _DRAWS = 600

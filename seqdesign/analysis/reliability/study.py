@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from emulators.arrays import Indices, Matrix, Rows, Vector
-from seqdesign.analysis.estimates import Estimate
 from seqdesign.analysis.reliability.exceedance import Exceedance
 from seqdesign.analysis.reliability.normals import NormalInputs
 from seqdesign.analysis.reliability.probability import probability
 from seqdesign.analysis.reliability.proposal import systematic
 from seqdesign.analysis.reliability.survey import LEVEL, Survey, survey
+from seqdesign.estimate import Estimate
 from strategies.base import Criterion, Situation
 from strategies.contour import Blend, Event, doubt, local_doubt, uncertainty_reduction
 from strategies.failures import Hazard

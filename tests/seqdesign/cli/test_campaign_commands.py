@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import seqdesign as sd
+from seqdesign.cli.starter import STARTERS
 
 ROOT = Path(__file__).parents[3]
 BY_HAND = """
@@ -44,10 +45,25 @@ def test_from_an_empty_folder_to_a_report(cli, write):
     assert cli("init", "wing").code == 2 and Path("wing/campaign.toml").read_text().startswith("emulator")
 
 
+@pytest.mark.parametrize("kind", STARTERS)
+def test_each_starter_has_a_simulator_that_suits_its_file(kind, cli):
+    assert cli("init", "wing", "--for", kind.title()).code == 0
+    assert kind in cli("init", "--help").out
+    assert cli("run", "wing/campaign.toml", "--budget", 1).code == 0
+    assert status(cli, "wing")["done"] == 1
+
+
+def test_an_unknown_starter_writes_nothing(cli):
+    ran = cli("init", "wing", "--for", "optimise")
+    assert ran.code == 2 and 'Did you mean "optimum"?' in ran.err and not Path("wing").exists()
+
+
 @pytest.mark.slow
-def test_the_starter_runs_as_it_stands(cli):
-    assert [cli(command, "wing").code for command in ("init", "run", "report")] == [0, 0, 0]
-    assert status(cli, "wing")["done"] == 40
+@pytest.mark.parametrize("kind", STARTERS)
+def test_each_starter_runs_as_it_stands(kind, cli):
+    assert cli("init", "wing", "--for", kind).code == 0
+    assert [cli(command, "wing").code for command in ("run", "report")] == [0, 0]
+    assert status(cli, "wing")["stop_reason"] in ("budget", "cost", "goal") and not status(cli, "wing")["failed"]
 
 
 def test_the_ngspice_example_runs_from_its_file_alone(cli, require):
