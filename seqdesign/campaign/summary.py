@@ -34,6 +34,10 @@ class Summary:
         self.activity = f"It is being run by {writer}." if writer else ending.later if ending else ""
         self.question = goal.question
         self.goal_figures, self.goal_texts = goal.status(fit, state.outputs), goal.describe(fit, state.outputs)
+        first, estimated = list(self.goal_texts)[:1], list(fit.get("goal", {}).get("estimates", {}))
+        self.headlines = estimated if first == estimated[:1] else first
+        """The subjects of `goal_texts` that are the answer itself."""
+
         failures: dict[str, list[int]] = {}
         for run in state.having("failed"):
             failures.setdefault(run.error or "No reason was given.", []).append(run.id)

@@ -334,11 +334,11 @@ def predict(
     looking.predict(model, points, noise, _reading(decimal, encoding, sheet, names))
 
 
-@app.command(epilog=_examples("compile drag.npz --out drag.c", "compile campaign.toml --output cl --out cl.py"))
+@app.command(epilog=_examples("compile drag.npz --out drag.c", "compile campaign.toml --output cl --out lift.py"))
 def compile(
     model: Annotated[Path, Argument(metavar="MODEL.npz|CAMPAIGN.toml", help="What fit saved, or a campaign file.")],
     out: Annotated[Path, Option(metavar="FILE", help="NAME.py, which needs only NumPy, or NAME.c, only libm.")],
-    output: Annotated[str | None, _text_option("NAME", "Which output, if the campaign has several.")] = None,
+    output: Annotated[str | None, _text_option("NAME", "Which output, unless the file is named after it.")] = None,
 ) -> None:
     """Write the emulator's mean as one file of Python or C."""
     from seqdesign.cli import compiling

@@ -26,7 +26,8 @@ def compile_model(source: Path, out: Path, output: str | None) -> None:
         _chosen(output, [model.output_name_])
     else:
         campaign = open_with_runs(source)
-        model = subject_of(campaign, _chosen(output, list(campaign.output_names or ["y"])), curves=True).model
+        names = list(campaign.output_names or ["y"])
+        model = subject_of(campaign, _chosen(output or find(out.stem, names), names), curves=True).model
     found = export(model, out)
     beside = f", beside an estimated RMSE of {found.rmse:.3g}" * math.isfinite(found.rmse)
     say(f"Wrote {out}. It differs from the emulator by an RMS of {found.distance:.2g}{beside}.")

@@ -176,6 +176,23 @@ def test_a_first_version_folder_predicts_from_its_checkpoints_and_resumes(tmp_pa
     assert stored.history["drag_rmse_estimate"].tolist() == expected["drag_rmse_estimate"]
     resumed = make(tmp_path, forces, stored.space, outputs=["lift", "drag", "moment"]).run(9, progress=False)
     assert resumed.y[:, 2].tolist() == (-resumed.X[:, 0]).tolist() and len(resumed.y) == 9
+    before = resumed.runs
+    aimed = make(tmp_path, forces, stored.space, strategy="auto", goal=sd.Minimize("drag")).run(10, progress=False)
+    assert aimed.runs[:9] == before
+    assert aimed.answer.value.value == pytest.approx(stored.space.variables["mach"].low ** 2, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", [sd.Maximize, sd.Pareto, sd.Threshold, sd.Calibrate])
+def test_a_second_version_journal_opens_with_its_levels_and_each_goal_that_it_had(kind, tmp_path):
+    lines = (SAMPLES / "campaign-2-goals" / "journal.jsonl").read_text().splitlines(keepends=True)
+    setups = [k for k, line in enumerate(lines) if json.loads(line).get("event") == "setup"]
+    start = next(k for k in setups if json.loads(lines[k])["goal"]["name"] == kind.name)
+    shutil.copytree(SAMPLES / "campaign-2-goals" / "points", tmp_path / "points")
+    (tmp_path / "journal.jsonl").write_text("".join(lines[: min([k for k in setups if k > start] + [len(lines)])]))
+    stored = sd.Campaign.open(tmp_path)
+    assert type(stored.goal) is kind and stored.goal.to_json() == json.loads(lines[start])["goal"]
+    assert stored.space.variables["mesh"] == sd.Fidelity(["coarse", "fine"], costs=[1, 10])
+    assert len(stored.runs) == 12 and all(stored.summary().goal_texts.values())
 
 
 def test_a_second_version_journal_with_every_kind_of_change_still_opens(tmp_path):

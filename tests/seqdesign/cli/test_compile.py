@@ -26,3 +26,4 @@ def test_a_campaign_with_several_outputs_asks_which(cli):
     assert cli("compile", "wing", "--out", "cd.c", "--output", "drug").code == 2
     assert cli("compile", "wing", "--out", "cd.c", "--output", "drag").code == 0
     assert 'Output: "drag"' in (text := Path("cd.c").read_text()) and "double cd(const double *x)" in text
+    assert cli("compile", "wing", "--out", "Drag.c").code == 0 and 'Output: "drag"' in Path("Drag.c").read_text()
