@@ -29,6 +29,7 @@ LONGEST_LINE = 128 * 2**20
 _BLOCK = 2**19
 _TAIL = 4096
 _LINE = re.compile(rb"\S[^\n]*\n?")
+_RUN_TOGETHER = re.compile(rb'\}\s*\{"event"')  # within a text the quotes would be escaped
 _HEADER_START = json.dumps({"format": FORMAT}).encode()[:-1]
 
 
@@ -152,6 +153,8 @@ class JournalFile:
             except ValueError:
                 record = None
             if not isinstance(record, dict):
+                if _RUN_TOGETHER.search(line):  # no write leaves that, so it must never be cut off as torn
+                    raise self._damaged(number, "it holds several, and each must end in a line feed")
                 if at_end and match.end() == len(text) and self._is_torn(line):
                     break
                 raise self._damaged(number, "it is not a JSON object")

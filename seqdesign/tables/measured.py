@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from seqdesign.names import listed, quoted
+from seqdesign.names import find, listed, quoted
 from seqdesign.tables.curves import read_curve
 from seqdesign.tables.faults import TableError
 from seqdesign.tables.reading import read_table
@@ -33,7 +33,7 @@ def _row(path: Path) -> dict[str, float]:
 
 
 def _curve(folder: Path, file: str, output: str) -> Any:
-    """The first column as the steps; and the output's own column, or else the only other, as the values."""
+    """The output's own column, or else the second of two, as the values; and the first of the others as the steps."""
     path = folder / Path(file).expanduser()
     if not path.is_file():
         raise ValueError(
@@ -48,4 +48,6 @@ def _curve(folder: Path, file: str, output: str) -> Any:
         raise TableError(
             f"{table.source} has the columns {listed(table)}. Give it the steps first, and a column {quoted(output)}."
         )
-    return read_curve(path, [1, output if output in table else 2])
+    if output not in table:
+        return read_curve(path, [1, 2])
+    return read_curve(path, [2 if find(output, list(table)[:1]) else 1, output])

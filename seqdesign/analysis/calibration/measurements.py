@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from emulators.arrays import Matrix, Vector
 from seqdesign.arguments import by_label
-from seqdesign.names import hint, quoted
+from seqdesign.names import find, hint, quoted
 
 Array = NDArray[np.float64]
 
@@ -77,10 +77,11 @@ def measurements(observed: Any, noise: Any) -> list[Measurement]:
         raise TypeError(f"observed is a dict by output name, such as {{'y': 1.3}}, not {quoted(observed)}.")
     if not observed:
         raise ValueError("observed is empty. Give the measured value of at least one output, such as {'y': 1.3}.")
-    sds = noise if isinstance(noise, Mapping) else dict.fromkeys(observed, noise)
-    for name in sds:
-        if name not in observed:
+    sds = {}
+    for name, sd in (noise if isinstance(noise, Mapping) else dict.fromkeys(observed, noise)).items():
+        if (own := find(str(name), observed)) is None:  # a table's header may spell it in another letter case
             raise ValueError(f"noise names {quoted(name)}, which is not in observed. {hint(str(name), observed)}")
+        sds[own] = sd
     return [_measurement(name, given, sds.get(name)) for name, given in observed.items()]
 
 

@@ -2,6 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import seqdesign as sd
 from seqdesign.journal.file import JournalFile
 
 RECORDS = [{"event": "fail", "id": k, "error": "Düse\n∞"} for k in range(3)]
@@ -49,3 +50,14 @@ def test_damage_or_a_later_version_is_reported_not_skipped(tmp_path, old, new, m
     path.write_bytes(path.read_bytes().replace(old, new))
     with pytest.raises(ValueError, match=message):
         JournalFile(path).read()
+
+
+@pytest.mark.parametrize("ending", [b"\r", b" ", b""])
+@pytest.mark.parametrize("whole_lines", [0, 3])
+def test_records_that_have_lost_their_line_feeds_are_never_cut_off_as_one_torn_line(ending, whole_lines, tmp_path):
+    sd.Campaign({"x": (0, 1)}, directory=tmp_path).add([[0.1], [0.5], [0.9]], [1.0, 2.0, 3.0])
+    lines = (file := tmp_path / "journal.jsonl").read_bytes().splitlines(keepends=True)
+    file.write_bytes(edited := b"".join(lines[:whole_lines]) + b"".join(lines[whole_lines:]).replace(b"\n", ending))
+    with pytest.raises(ValueError, match=f"line {whole_lines + 1}: .* must end in a line feed"):
+        sd.Campaign({"x": (0, 1)}, directory=tmp_path).ask()
+    assert file.read_bytes() == edited
