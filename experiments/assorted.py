@@ -13,6 +13,8 @@ Array = NDArray[np.float64]
 
 
 class Response(NamedTuple):
+    """A formula on the unit cube, and how many runs it is judged with."""
+
     name: str
     inputs: int
     runs: int  # the size of a fixed design; a campaign goes from half of it to one and a half times it

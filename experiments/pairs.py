@@ -14,6 +14,8 @@ from experiments.assorted import Array
 
 
 class Pair(NamedTuple):
+    """Two models of one quantity."""
+
     name: str
     inputs: int
     coarse: Callable[..., Array]

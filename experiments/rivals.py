@@ -45,6 +45,41 @@ class ScikitLearn:
         with quietly():
             return self.model.predict(X, return_std=return_std)
 
+    def covariance(self, X: Array) -> tuple[Array, float]:
+        """The posterior covariance among these rows, and the variance of a run's noise."""
+        with quietly():
+            matrix = self.model.predict(X, return_cov=True)[1]
+        return matrix, 1e-8 * matrix.max()
+
+
+class BoTorch:
+    """`SingleTaskGP` with its defaults, for inputs on the unit cube."""
+
+    def fit(self, X: Array, y: Array) -> Self:
+        import torch
+        from botorch import fit_gpytorch_mll, models
+        from gpytorch.mlls import ExactMarginalLogLikelihood
+
+        torch.manual_seed(len(X))
+        with quietly():
+            self.model = models.SingleTaskGP(torch.tensor(X), torch.tensor(y[:, None]))
+            fit_gpytorch_mll(ExactMarginalLogLikelihood(self.model.likelihood, self.model))
+        self.noise = self.model.likelihood.noise.item() * y.var(ddof=1)
+        return self
+
+    def _posterior(self, X: Array) -> Any:
+        import torch
+
+        with quietly(), torch.no_grad():
+            return self.model.posterior(torch.tensor(X))
+
+    def predict(self, X: Array) -> Array:
+        return self._posterior(X).mean.detach().numpy().ravel()
+
+    def covariance(self, X: Array) -> tuple[Array, float]:
+        """The posterior covariance among these rows, and the variance of a run's noise."""
+        return self._posterior(X).distribution.covariance_matrix.detach().numpy(), self.noise
+
 
 class DeepGP:
     """dgpsi's two-layer deep GP, with one hidden node for each input."""

@@ -19,6 +19,8 @@ from experiments.rivals import ScikitLearn
 
 
 class _Score(NamedTuple):
+    """How one model did on one problem."""
+
     error: float
     interval_score: float
     coverage: float  # of the 95% intervals

@@ -18,6 +18,8 @@ _DESIGNS = 5
 
 
 class _Case(NamedTuple):
+    """A function whose analyses are known."""
+
     name: str
     response: Callable[[Array], Array]  # on the unit cube
     indices: Array  # first-order, then total

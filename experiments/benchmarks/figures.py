@@ -8,6 +8,8 @@ Result = TypeVar("Result")
 
 
 class Figure(NamedTuple):
+    """One row of a benchmark's table."""
+
     what: str
     value: float
     detail: str = ""  # the raw times, and each side's accuracy

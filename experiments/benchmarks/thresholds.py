@@ -19,6 +19,8 @@ _CLOSE = 0.1  # an answer is good once it stays within this share of the truth
 
 
 class _Problem(NamedTuple):
+    """A threshold whose probability is known."""
+
     margin: Callable[[Vector], float]
     inputs: int
     probability: float

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 
-from experiments.studies import ba_joseph, meng_ng, montagna_tokdar, ours, tabled, xiong
+from experiments.studies import ba_joseph, choosing, meng_ng, montagna_tokdar, ours, tabled, xiong
 from experiments.studies.findings import Findings
 from experiments.studies.settings import Settings
 
 STUDIES: dict[str, Callable[[Settings], Findings]] = {
     "ours": ours.ours,
+    "strategies": choosing.strategies,
     "peak": montagna_tokdar.peak,
     "surfaces": montagna_tokdar.surfaces,
     "campaigns-2d": montagna_tokdar.campaigns_2d,

@@ -48,7 +48,8 @@ class Settings:
     def each(self, work: Callable[..., Mapping[str, Any]], jobs: Iterable[tuple[Any, ...]]) -> list[Arrays]:
         """`work(*job)` for each job, for what `compare` cannot give. A job's `repr` must tell it from any other."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        paths = [(job, self.folder / f"{work.__name__}-{_digest(job)}.npz") for job in jobs]
+        name = getattr(work, "func", work).__name__  # what a `partial` holds is not part of the job
+        paths = [(job, self.folder / f"{name}-{_digest(job)}.npz") for job in jobs]
         Parallel(self.workers)(delayed(_keep)(work, job, path) for job, path in paths if not path.exists())
         return [_recall(path) for _, path in paths]
 

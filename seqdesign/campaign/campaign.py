@@ -69,6 +69,9 @@ class Campaign:
     earlier: for each input that is added to a stored campaign, the value that its runs so far had.
     """
 
+    _earlier: dict[str, Any]
+    _own_fitter: Fitter | None
+
     def __init__(
         self,
         space: Any,
@@ -123,9 +126,9 @@ class Campaign:
         self._declared = declared_outputs(outputs, self._simulator)
         self._runs_at_opening = len(self._journal.recorded().runs)
         self._unsaved: dict[Task, Outcome] = {}  # results that the journal could not take, as on a full disk
-        self._earlier: dict[str, Any] = {}
+        self._earlier = {}
         self._followed: Record | None = None  # the stored set-up that an opened campaign's fitter was made for
-        self._own_fitter: Fitter | None = None
+        self._own_fitter = None
 
     @classmethod
     def open(

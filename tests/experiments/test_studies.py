@@ -1,6 +1,7 @@
 import importlib.util
 import itertools
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.image import imread
 
 import seqdesign as sd
 from experiments.__main__ import main
+from experiments.solvers import SOLVERS
 from experiments.studies import STUDIES, designs, ours
 from experiments.studies.findings import markdown, plus_minus
 from experiments.studies.settings import Settings
@@ -33,15 +35,15 @@ def heat_tables(folder):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_study_writes_its_table_and_figure(name, tmp_path, capsys, require):
-    if name in ("ours", "lgbb"):
-        require(importlib.util.find_spec({"ours": "sklearn", "lgbb": "CoolProp"}[name]), f"what {name} needs")
+    for part in {"ours": ["sklearn", "CoolProp"], "lgbb": ["CoolProp"]}.get(name, []):
+        require(importlib.util.find_spec(part), part)
     page = run(tmp_path, name, *(["--data", *heat_tables(tmp_path)] if name == "heat-exchanger" else []))
     printed = capsys.readouterr().out
     assert printed.strip() in page
     assert re.search(r"\| \d+\.?\d*", printed) and not re.search(r"\b(nan|inf)\b", printed)
     pictures = re.findall(r"!\[.*\]\((.*)\)", page)
     assert pictures and all(imread(tmp_path / "quick" / picture).std() > 0.01 for picture in pictures)
-    assert ("There is no dgpsi here" in page) == (name == "ours")
+    assert ("There is no BoTorch here" in page) == (name == "ours")
 
 
 def test_the_manual_names_every_study():
@@ -91,14 +93,38 @@ def test_the_orthogonal_array_has_strength_two():
 
 
 def test_the_headline_counts_runs_until_the_error_stays_down():
-    curves = {"auto": [0.9, 0.3, 0.5, 0.3, 0.1], "space-filling": [0.9, 0.8, 0.7, 0.6, 0.4]}
+    curves = {"late": [0.9, 0.3, 0.5, 0.3], "never": [0.9, 0.3, 0.3, 0.5], "at once": [0.3] * 4}
     result = Comparison(
         {"problem": "wavy", "method": method, "repeat": 0, "runs": 10 + step, "rmse": rmse}
         for method, errors in curves.items()
         for step, rmse in enumerate(errors)
     )
-    needed = next(iter(ours.tables(result, {"wavy": 0.4}, "one").values()))
-    assert [(row["auto"], row["space-filling"]) for row in needed] == [(13, 14), (14, "> 14")]
+    (row,) = ours.runs_needed(result, {"wavy": 0.4})
+    assert [row[method] for method in curves] == [13, "> 13", "≤ 10"]
+
+
+@pytest.mark.parametrize("integrated", [False, True])
+def test_the_rivals_picks_are_those_of_brute_force(integrated):
+    points, noise, chosen = np.random.default_rng(0).random(30), 1e-3, []
+    prior = np.exp(-30 * (points[:, None] - points) ** 2) * np.outer(1 + points, 1 + points)
+
+    def variances(runs):
+        gram = prior[np.ix_(runs, runs)] + noise * np.eye(len(runs))
+        return np.diag(prior - prior[:, runs] @ np.linalg.solve(gram, prior[runs]))
+
+    for _ in range(4):
+        scores = [-variances([*chosen, k]).sum() for k in range(30)] if integrated else variances(chosen)
+        chosen.append(int(np.argmax(scores)))
+    assert ours.picks(prior, noise, 4, integrated=integrated) == chosen
+
+
+@pytest.mark.parametrize("solver", SOLVERS, ids=lambda solver: solver.name)
+def test_each_solver_gives_a_number_that_depends_on_its_inputs_alone(solver, require):
+    for part in ("cantera", "CoolProp"):
+        require(importlib.util.find_spec(part), part)
+    require(shutil.which("ngspice"), "ngspice")
+    first, other, again = solver(np.random.default_rng(0).random((2, len(solver.inputs)))[[0, 1, 0]])
+    assert first == pytest.approx(again, rel=1e-5) != other
 
 
 def test_tables_round_to_what_the_repeats_support():

@@ -46,6 +46,15 @@ def test_hydrogen_ignites_only_when_hot(example, require):
     assert rise.max() > 1000
 
 
+@pytest.mark.slow
+def test_the_rate_factors_are_recovered(example, require):
+    require(find_spec("cantera"), "cantera")
+    campaign = example("rate_factors.py", 40)
+    assert campaign.stop_reason == "goal"
+    for (_, low, high), truth in zip(campaign.answer.inputs.values(), [1.3, 0.8, 1.5], strict=True):
+        assert low < truth < high < 1.4 * low
+
+
 def test_a_model_behind_a_um_bridge_server(example, require):
     require(find_spec("umbridge"), "umbridge")
     with socket.create_server(("127.0.0.1", 0)) as probe:
