@@ -50,7 +50,7 @@ def survey_sizes(setup: Setup, state: State, helps: list[bool | None], left: All
     sizes = [0] * (top + 1)
     for level in filter(helps.__getitem__, range(top)):
         has = len(_rows(setup, state, level, *_TAKEN))
-        wanted = min(usual * 2 ** (1 - level / top), _SURVEY * (costs.total + left.cost) / costs.each[level] / top)
+        wanted = min(usual * 2 ** (1 - level / top), _SURVEY * _whole_cost(costs, left) / costs.each[level] / top)
         sizes[level] = int(min(wanted, has + spare / costs.each[level] / top, has + (left.runs - 1) / 3 / top))
     return sizes
 
@@ -81,13 +81,17 @@ def next_points(
     state: State,
     chooser: Chooser,
     models: Mapping[str, Emulator],
+    first: list[Point],
     n: int,
     left: Allowance,
     rng: np.random.Generator,
 ) -> list[Point]:
-    """At least `n` points, if the space and the allowance have them. Coarser runs come several to a fit."""
+    """`first` and more, for at least `n` points if the space and the allowance have them.
+
+    Coarser runs come several to a fit.
+    """
     space, top, costs = setup.space, setup.space.top, Costs(setup.space, state.runs)
-    steering, points = chooser.goal.steering(models), list[Point]()
+    steering, points = chooser.goal.steering(models), list(first)
     helps = verdicts(steering, top)
     done, failed = _rows(setup, state, top, "done"), _rows(setup, state, top, "failed")
     while len(points) < n:
@@ -111,7 +115,7 @@ def next_points(
             free=spare < costs.each[top],
         )
         if not picks:
-            stake = _MOST_ON_TRIAL * (costs.total + (left.cost if left.cost < np.inf else costs.total))
+            stake = _MOST_ON_TRIAL * _whole_cost(costs, left)
             for level in range(top):
                 # Beside a fine run, a coarse one shows the discrepancy itself, unmixed with the coarse model's error.
                 is_cheap = costs.each[level] <= _PAIRED * costs.each[top]
@@ -123,6 +127,11 @@ def next_points(
             picks.append((top, wanted[0]))
         points += [space.as_dict(space.at_level(row[None], level)[0]) for level, row in picks]
     return points
+
+
+def _whole_cost(costs: Costs, left: Allowance) -> float:
+    """What the campaign will have cost; without a limit, twice what it has."""
+    return costs.total + (left.cost if left.cost < np.inf else costs.total)
 
 
 def _rows(setup: Setup, state: State, level: int, *statuses: Status) -> Rows:

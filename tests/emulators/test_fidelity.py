@@ -129,6 +129,11 @@ def test_a_fine_level_that_is_the_coarse_one_squared_is_learnt():
     assert error(fit((coarse, 50), (squared, 14)), squared) < 0.25
 
 
+@pytest.mark.parametrize("factor", [1e-3, 0.3, -1, 1e3])
+def test_a_coarse_level_in_other_units_or_of_the_other_sign_helps_too(factor):
+    assert error(fit((lambda X: factor * coarse(X), 45), (fine, 10))) < 0.15
+
+
 def test_a_front_that_lies_elsewhere_at_the_coarse_level_is_moved():
     def front(X, at=0.5):
         return np.tanh(12 * (X[:, 0] + 0.3 * X[:, 1] - at)) + X[:, 1] ** 2

@@ -96,6 +96,15 @@ def test_a_level_is_tried_on_the_runs_that_the_finest_would_have_alone_and_fills
     assert made.X[:10, 0].tolist() == made.X[10:20, 0].tolist() == alone.X[:, 0].tolist()
 
 
+@pytest.mark.parametrize(("price", "least", "most"), [(10, 10, 12), (2, 0, 9)])
+def test_ask_hands_out_as_many_as_are_wanted_and_fills_the_space_only_with_a_cheap_level(price, least, most):
+    made = campaign(None, {"x": (0, 1), "mesh": sd.Fidelity(MESH.values, costs=[1, price])})
+    for run in made.ask(20):
+        made.tell(run, wave(**run.inputs))
+    assert len({tuple(run.inputs.values()) for run in made.ask(12)}) == 12
+    assert least <= len(levels(made)[20:].partition("f")[0]) <= most
+
+
 def test_the_first_design_pairs_the_levels_and_ask_hands_it_out_coarsest_first():
     made = campaign(None, {"x": (0, 1), "mesh": sd.Fidelity(["coarse", "middle", "fine"])}, initial=13)
     runs = made.ask(13)
