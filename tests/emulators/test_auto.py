@@ -119,6 +119,7 @@ def test_replicates_hand_over_to_stochastic_kriging_and_it_says_so(caplog):
     assert '"stochastic", as the runs have replicates' in caplog.text
 
 
+@pytest.mark.slow
 def test_a_large_table_hands_over_to_aglgp_and_it_says_so(caplog):
     many = np.random.default_rng(0).random((2001, 2))
     model = AutoGP().fit(many, np.sin(5 * many[:, 0]) * many[:, 1])

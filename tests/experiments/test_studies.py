@@ -33,7 +33,10 @@ def heat_tables(folder):
     return [save(folder / name, "m,Tin,k,Twall,q", part) for name, part in (("a.csv", rows[:22]), ("b.csv", rows[22:]))]
 
 
-@pytest.mark.parametrize("name", STUDIES)
+LONG = ("ours", "lgbb", "ripple")
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in STUDIES])
 def test_each_study_writes_its_table_and_figure(name, tmp_path, capsys, require):
     for part in {"ours": ["sklearn", "CoolProp"], "lgbb": ["CoolProp"]}.get(name, []):
         require(importlib.util.find_spec(part), part)

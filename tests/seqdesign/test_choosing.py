@@ -37,6 +37,7 @@ def test_a_first_design_fills_what_earlier_runs_left():
     assert len(design) == 8 and design[:, 0].min() > 0.5
 
 
+@pytest.mark.slow
 def test_a_constraint_that_leaves_a_five_hundredth_of_the_space_is_met():
     space = Space([(0, 1)] * 2, constraint=lambda x: abs(x[0] - x[1]) < 1e-3)
     chooser = Chooser(space, "spacefill")
@@ -143,7 +144,10 @@ def test_failures_at_random_leave_no_quarter_of_the_space_unexplored():
     assert np.histogram2d(*picks.T, bins=2, range=[(0, 1)] * 2)[0].min() >= 3
 
 
-@pytest.mark.parametrize("strategy", ["auto", "alm", "alc", "vigf", "cv"])
+@pytest.mark.parametrize(
+    "strategy",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name != "auto")) for name in ["auto", "alm", "alc", "vigf", "cv"]],
+)
 def test_a_noisy_campaign_both_replicates_and_explores_and_does_not_chase_noise(strategy):
     noise = rng()
 

@@ -30,6 +30,7 @@ def test_methods_share_each_repeats_first_design_and_the_table_is_tidy(result):
     np.testing.assert_allclose([result.summary()[name] for name in ("rmse", "rmse_se")], [last.mean(), last.sem()])
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_result(result):
     np.testing.assert_allclose(sd.compare("hwang", METHODS, workers=2, **SMALL).table["rmse"], result.table["rmse"])
 

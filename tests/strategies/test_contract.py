@@ -38,7 +38,10 @@ def fitted(name):
     return fit(SQUARE, X, problems.hwang(X), name)
 
 
-@pytest.mark.parametrize("emulator", emulators.names())
+@pytest.mark.parametrize(
+    "emulator",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name == "multi-fidelity")) for name in emulators.names()],
+)
 def test_every_strategy_fills_a_batch_with_every_emulator(emulator):
     for strategy in strategies.names():
         chooser = Chooser(SQUARE, strategy, candidates=np.vstack([X, POOL[:60]]))

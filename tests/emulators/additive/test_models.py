@@ -29,7 +29,10 @@ def fitted(name):
     return model.clone(**{key: options[key] for key in options.keys() & model.get_params()}).fit(X, response(X))
 
 
-@pytest.mark.parametrize("name", ["aglgp", "local", "pic", "fsa"])
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name != "aglgp")) for name in ["aglgp", "local", "pic", "fsa"]],
+)
 def test_with_several_regions_it_predicts_saves_and_updates(name, tmp_path):
     model = fitted(name)
     mean, std = model.predict(XX, return_std=True)
@@ -154,6 +157,7 @@ def test_inducing_points_crowd_where_the_contours_do():
     assert np.sum(np.abs(centres - 0.5) < 0.05) >= 8
 
 
+@pytest.mark.slow
 def test_a_small_version_of_the_papers_studies_holds():
     ours, local = (meng_ng.ripple_fit(name, "5.5 + 4.5 sin 10x", 0, 200) for name in ("aglgp", "local"))
     assert ours["error"] < 5 * 1.1 * 0.1542  # a fifth of the sites

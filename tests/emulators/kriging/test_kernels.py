@@ -101,7 +101,8 @@ def test_the_inner_product_matches_numpys_at_any_length_and_offset(seed, count, 
     assert linalg.dot(a[offset : offset + count], b) == pytest.approx(a[offset : offset + count] @ b[:count], abs=1e-12)
 
 
-@pytest.mark.parametrize("name", ["stationary", *(pytest.param(n, marks=pytest.mark.slow) for n in ("auto", "treed"))])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["stationary", "auto", "treed"])
 def test_the_process_that_compiles_gets_the_same_numbers_as_later_ones(name, tmp_path):
     script = f"""
 import numpy, emulators

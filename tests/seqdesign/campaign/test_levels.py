@@ -11,6 +11,8 @@ import seqdesign as sd
 from seqdesign.journal.state import Run
 from seqdesign.space.costs import Costs
 
+pytestmark = pytest.mark.xdist_group("multi-fidelity")
+
 MESH = sd.Fidelity(["coarse", "fine"], costs=[1, 10])
 SPACE = {"x": (0, 1), "mesh": MESH}
 XX = np.linspace(0, 1, 101)
@@ -96,7 +98,7 @@ def test_a_level_is_tried_on_the_runs_that_the_finest_would_have_alone_and_fills
     assert made.X[:10, 0].tolist() == made.X[10:20, 0].tolist() == alone.X[:, 0].tolist()
 
 
-@pytest.mark.parametrize(("price", "least", "most"), [(10, 10, 12), (2, 0, 9)])
+@pytest.mark.parametrize(("price", "least", "most"), [(10, 10, 12), pytest.param(2, 0, 9, marks=pytest.mark.slow)])
 def test_ask_hands_out_as_many_as_are_wanted_and_fills_the_space_only_with_a_cheap_level(price, least, most):
     made = campaign(None, {"x": (0, 1), "mesh": sd.Fidelity(MESH.values, costs=[1, price])})
     for run in made.ask(20):

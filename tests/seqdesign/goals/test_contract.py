@@ -73,6 +73,12 @@ def case(request):
     return CASES[request.param]
 
 
+def long_test(quick):
+    """The quick suite runs such a test for one goal."""
+    cases = [pytest.param(name, marks=[pytest.mark.slow] * (name != quick)) for name in CASES]
+    return pytest.mark.parametrize("case", cases, indirect=True)
+
+
 def make(case, simulator=model, space=SPACE, **options):
     defaults = {"goal": case.make("cost"), "emulator": "stationary", "initial": FIRST, "seed": 0}
     return sd.Campaign(space, simulator, **defaults | options)
@@ -104,6 +110,7 @@ def test_a_goal_comes_back_from_its_json(case):
     assert json.loads(json.dumps(goals.from_json(stored).to_json())) == stored
 
 
+@long_test("minimize")
 def test_a_resume_keeps_the_goal_and_makes_the_same_runs_and_another_goal_keeps_them(case, tmp_path, capsys):
     whole = make(case).run(BUDGET)
     assert whole.stop_reason == "budget" and distinct(whole)
@@ -124,6 +131,7 @@ def test_a_resume_keeps_the_goal_and_makes_the_same_runs_and_another_goal_keeps_
     assert all(back.summary().goal_texts.values())
 
 
+@long_test("calibrate")
 def test_workers_and_batches_make_distinct_runs(case):
     exec(MODEL, alone := {})  # so that the workers need not import this file
     campaign = make(case, alone["model"]).run(BUDGET + 3, workers=2, batch=4, progress=False)
@@ -157,6 +165,7 @@ def test_only_candidates_are_run(case):
 
 
 @pytest.mark.filterwarnings("ignore:.*fail")
+@long_test("threshold")
 def test_a_failing_region_is_not_probed_over_and_over(case):
     def fragile(x, z):
         return model(x, z) if x < 0.75 else 1 / 0
@@ -166,6 +175,7 @@ def test_a_failing_region_is_not_probed_over_and_over(case):
     assert failed and sum(id >= FIRST for id in failed) <= 4 and np.isfinite(figure(case, campaign))
 
 
+@long_test("pareto")
 def test_noise_gives_an_interval_with_some_width(case):
     rng = np.random.default_rng(0)
 
