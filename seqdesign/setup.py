@@ -349,6 +349,8 @@ def _describe_emulator(emulator: Any) -> str | Record:
 def _is_plain(value: Any) -> bool:
     if type(value) in (list, tuple):
         return all(map(_is_plain, value))
+    if type(value) is dict:  # such as the base of a model of several levels
+        return all(isinstance(key, str) and _is_plain(item) for key, item in value.items())
     return value is None or isinstance(value, str | int) or (isinstance(value, float) and bool(np.isfinite(value)))
 
 

@@ -51,6 +51,9 @@ Transform = Annotated[
 Limits = Annotated[
     str | None, Option(metavar="LOW:HIGH", help="What the output cannot leave, such as 0:1, or 0: alone.")
 ]
+Levels = Annotated[
+    str | None, _text_option("NAME=A,B", "A column of levels, such as mesh=coarse,fine: the finest comes last.")
+]
 Decimal = Annotated[str | None, Option(metavar="MARK", help="The table's decimal mark, . or , where that is unclear.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The table's encoding, such as cp1251, if misjudged.")]
 Names = Annotated[list[str] | None, _text_option("A,B", "The names of all columns, for a table without a header.")]
@@ -250,6 +253,7 @@ def fit(
     output: Output,
     inputs: Inputs = None,
     log: Logs = None,
+    fidelity: Levels = None,
     emulator: Emulator = "auto",
     transform: Transform = None,
     limits: Limits = None,
@@ -267,7 +271,7 @@ def fit(
     from seqdesign.cli import fitting, study
 
     reading = _reading(decimal, encoding, sheet, names)
-    found = study.read_study(runs, output, reading, inputs=inputs, log=log)
+    found = study.read_study(runs, output, reading, inputs=inputs, log=log, fidelity=fidelity)
     scale = fitting.scale_options(transform, limits)
     fitting.fit(found, emulator, scale=scale, noisy=noisy, seed=seed, folds=folds, save=save, report=report)
 
@@ -293,6 +297,7 @@ def suggest(
     n: Count = 1,
     log: Logs = None,
     integer: Annotated[list[str] | None, _text_option("A,B", "Inputs that must be whole numbers.")] = None,
+    fidelity: Levels = None,
     emulator: Emulator = "auto",
     transform: Transform = None,
     limits: Limits = None,
@@ -311,7 +316,7 @@ def suggest(
     reading = _reading(decimal, encoding, sheet, names)
     aim = goal_of_options(goal or [])
     found = study.read_study(
-        runs, output, reading, inputs=inputs, log=log, integer=integer, bounds=bounds or [], goal=aim
+        runs, output, reading, inputs=inputs, log=log, integer=integer, bounds=bounds or [], goal=aim, fidelity=fidelity
     )
     fitting.suggest(
         found, aim, emulator, strategy, n, scale=fitting.scale_options(transform, limits), noisy=noisy, seed=seed

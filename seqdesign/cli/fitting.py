@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import emulators
 import seqdesign as sd
 import strategies
+from emulators.fidelity import VERDICTS
 from seqdesign.campaign_file.building import emulator_name, known_name
 from seqdesign.campaign_file.outputs import transform_name
 from seqdesign.choosing import Chooser
@@ -55,23 +57,33 @@ def fit(
         raise ValueError("--folds takes 2 or more refits, or 0 for none.")
     for path in filter(None, (save, report)):
         check_destination(path, keep=Path(study.source))
-    model = _fitted(study, _unfitted(study, emulator, noisy, seed).clone(**scale))
+    if study.levels and not study.finest.any():
+        raise ValueError(f"{study.source} has no finished run at the finest level. List it last in --fidelity.")
+    model = _fitted(study, _unfitted(study, emulator, noisy, seed), scale)
     if save:
         model.save(save)
         say(f"Saved {save}.")
     failed = f" ({len(study.failed)} more failed)" * bool(len(study.failed))
     print(f"Output: {study.output}\nInputs: {', '.join(study.space.names)}")
     print(f"Emulator: {model.name}, fitted to {count(len(study.y), 'run')}{failed}")
+    if study.levels and isinstance(model, emulators.MultiFidelityGP):
+        for level, helps in model.helps_.items():
+            runs = count(int(np.sum(study.level == level)), "run")
+            print(f"{study.levels.name} = {study.levels.fidelity.values[level]}: {runs}, {VERDICTS[helps]}")
     print(f"Scale: {model.scale_}", flush=True)
     found = _cross_validate(study, model, folds) if folds else None
     if report:
         from seqdesign.report import write_report
 
         kinds = None if study.grid is None else {study.output: sd.Curve(study.grid)}
-        campaign = sd.Campaign(study.space, emulator=model.clone(), outputs=kinds, noisy=noisy or None, seed=seed)
+        space, X = study.space, study.ended[0]
+        if study.levels:
+            space = sd.Space(space.variables | {study.levels.name: study.levels.fidelity})
+            X = np.column_stack([X, np.array(study.levels.fidelity.values, object)[study.levels.level]])
+        campaign = sd.Campaign(space, emulator=model.clone(), outputs=kinds, noisy=noisy or None, seed=seed)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Rows without a finite output")  # already said, by line
-            campaign.add(study.ended[0], {study.output: study.ended[1]})
+            campaign.add(X, {study.output: study.ended[1]})
         campaign.adopt({study.output: model})
         # A report needs refits to more than half of the runs.
         say(f"Wrote {write_report(campaign, report, refits=found if folds > 2 else None)}.")
@@ -99,7 +111,7 @@ def suggest(
         },
     )
     strategy = known_name("strategy", strategy, strategies.names())
-    distinct = np.unique(space.encode(study.X), axis=0)
+    distinct = np.unique(space.encode(done := study.X[study.finest]), axis=0)
     if len(distinct) < model.least_runs(distinct.shape[1]):
         say(f"{count(len(distinct), 'run')} cannot be fitted yet, so these only fill the space.")
         models = {}
@@ -107,15 +119,17 @@ def suggest(
         models = {
             name: _fitted(
                 study._replace(output=name, y=y),
-                goal.emulator_for(name, model).clone(**scale if name == study.output else {}),
+                goal.emulator_for(name, model),
+                scale if name == study.output else {},
             )
             for name, y in study.outputs.items()
         }
     chooser = Chooser(space, strategy, goal=goal, noisy=noisy or any(model.noisy_ for model in models.values()))
     chooser.strategy.check(model)
     rng = np.random.default_rng([seed, len(study.y)])
-    rows = chooser.choose(models, n, done=study.X, pending=study.pending, failed=study.failed, rng=rng)
-    write_csv(sys.stdout, space.names, (list(space.as_dict(row).values()) for row in rows))
+    rows = chooser.choose(models, n, done=done, pending=study.pending, failed=study.failed, rng=rng)
+    finest = {study.levels.name: study.levels.fidelity.values[-1]} if study.levels else {}
+    write_csv(sys.stdout, [*space.names, *finest], (list((space.as_dict(row) | finest).values()) for row in rows))
     if len(rows) < n:
         say("The space is used up: no other point is left to run.")
 
@@ -129,20 +143,29 @@ def _unfitted(study: Study, emulator: str, noisy: bool, seed: int) -> "emulators
     return emulators.create(emulator_name(emulator), bounds=study.space.inputs, seed=seed, **options)
 
 
-def _fitted(study: Study, model: "emulators.Emulator") -> "emulators.Emulator":
+def _fitted(study: Study, model: "emulators.Emulator", scale: dict[str, Any]) -> "emulators.Emulator":
+    model, levels = model.clone(**scale), dict[str, Any]()
+    if study.levels:
+        model, levels = emulators.MultiFidelityGP.over(model), {"level": study.level}
+
+    def by_lines(match: re.Match[str]) -> str:
+        """The emulator counts each level's runs from 0; the user knows them by their lines."""
+        lines = _lines(study, study.finest if match[1] is None else study.level == int(match[1]))
+        return f"Lines {lines[int(match[2])]} and {lines[int(match[3])]}"
+
     try:
         with without_limit_warnings():
-            model.fit(study.X, study.y, name=study.output)
+            model.fit(study.X, study.y, name=study.output, **levels)
     except ValueError as error:
-        # The emulator counts its runs from 0; the user knows them by their lines.
-        lines = study.lines
-        text = re.sub(
-            r"^Runs (\d+) and (\d+)", lambda m: f"Lines {lines[int(m[1])]} and {lines[int(m[2])]}", str(error)
-        )
+        text = re.sub(r"^(?:Among the runs of level (\d+): )*Runs (\d+) and (\d+)", by_lines, str(error))
         raise ValueError(f"{study.source}: {text}") from None
     if message := contradiction(model, study.y, study.lines, "line"):
         say(f"{study.source}: {message}")
     return model
+
+
+def _lines(study: Study, chosen: NDArray[np.bool_]) -> list[int]:
+    return np.array(study.lines)[chosen].tolist()
 
 
 def _cross_validate(study: Study, model: "emulators.Emulator", folds: int) -> "emulators.Diagnostics | None":
@@ -155,6 +178,6 @@ def _cross_validate(study: Study, model: "emulators.Emulator", folds: int) -> "e
         f"Cross-validation ({found.folds} refits): RMSE {found.cross_validation.rmse:.3g}, Q² {found.q2:.4f}; "
         f"95% intervals hold {found.coverage:.0%} of the {'runs' if study.grid is None else 'points'}"
     )
-    if far := [study.lines[i] for i in found.flagged if abs(found.residuals[i]) > 3]:
+    if far := [_lines(study, study.finest)[i] for i in found.flagged if abs(found.residuals[i]) > 3]:
         print(f"Off by more than 3 sd, worst first: {numbered('line', far)}")
     return found

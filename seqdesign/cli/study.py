@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from emulators.arrays import Rows, Vector
+from emulators.arrays import Indices, Rows, Vector
 from seqdesign.cli.curves import wide_curves
+from seqdesign.cli.levels import LevelColumn, level_column
 from seqdesign.goals import Goal
 from seqdesign.names import fold, listed, numbered, quoted
 from seqdesign.outputs.headers import curve_columns
@@ -38,6 +40,15 @@ class Study(NamedTuple):
     outputs: dict[str, Vector]
     grid: Vector | None
     """That of the first output, if it is a curve."""
+    levels: LevelColumn | None
+    """Of the runs that have `ended`. Then `space` lacks it, and `failed` and `pending` are of the finest level."""
+    level: Indices
+    """Of each row of `X`."""
+
+    @property
+    def finest(self) -> NDArray[np.bool_]:
+        """Which rows of `X` are of the finest level: without a fidelity, all."""
+        return self.level == (len(self.levels.fidelity.values) - 1 if self.levels else 0)
 
 
 def read_study(
@@ -50,6 +61,7 @@ def read_study(
     integer: Sequence[str] | None = None,
     bounds: Sequence[str] = (),
     goal: Goal | None = None,
+    fidelity: str | None = None,
 ) -> Study:
     if output is None and goal is None:
         raise ValueError("Name the output's column with --output, or say what the runs are for with --goal.")
@@ -73,7 +85,10 @@ def read_study(
     for name, column in values.items():
         if np.isnan(column).all() and not aside.all():
             raise TableError(f"{table.source}: the column {quoted(name)} holds no number. Is it the output?")
-    names = _names(table, inputs) or _choose_inputs(table, list(values), list(ranges))
+    levels = None if fidelity is None else _levels(table, fidelity, curves is not None)
+    apart = [levels.name] if levels else []
+    names = [name for name in _names(table, inputs) if name not in apart]
+    names = names or _choose_inputs(table, [*values, *apart], list(ranges))
     logs, integers = _names(table, log), _names(table, integer)
     if output in names:
         raise ValueError(f"{quoted(output)} is the output, so it cannot also be an input.")
@@ -93,7 +108,9 @@ def read_study(
     ):
         if chosen.any():
             say(f"{table.source}, {numbered('line', lines[chosen].tolist())}: {what}, and left out of the fit.")
-    pending, ended = X[status == "pending"], (X[~aside], np.where(done, y.T, np.nan).T[~aside])
+    level = levels.level if levels else np.zeros(len(X), np.intp)
+    finest = level == (len(levels.fidelity.values) - 1 if levels else 0)
+    pending, ended = X[finest & (status == "pending")], (X[~aside], np.where(done, y.T, np.nan).T[~aside])
     outputs = {name: column[done] for name, column in values.items()}
     return Study(
         table.source,
@@ -102,12 +119,21 @@ def read_study(
         X[done],
         y[done],
         lines[done].tolist(),
-        X[failed],
+        X[finest & failed],
         pending,
         ended,
         outputs,
         curves[0] if curves else None,
+        levels._replace(level=level[~aside]) if levels else None,
+        level[done],
     )
+
+
+def _levels(table: Columns, option: str, has_curves: bool) -> LevelColumn:
+    if has_curves:
+        raise ValueError("The output is a curve, but --fidelity takes numbers. Keep only the finest level's rows.")
+    name, _, texts = option.partition("=")
+    return level_column(table, name.strip(), split_names([texts]))
 
 
 def split_names(lists: Sequence[str] | None) -> list[str]:

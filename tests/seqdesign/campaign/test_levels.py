@@ -148,6 +148,14 @@ def test_a_level_that_always_fails_does_not_stop_the_finest():
     assert made.predict([0.5]) == pytest.approx(0.5, abs=1e-3)
 
 
+def test_a_model_of_levels_with_options_for_its_base_is_stored(tmp_path):
+    base = {"name": "stationary", "correlation": "matern32"}
+    campaign(None, emulator=sd.emulators.MultiFidelityGP(base=base), directory=tmp_path).add(
+        {"x": [0.1, 0.5, 0.9], "mesh": "fine"}, [1.0, 3.0, 2.0]
+    )
+    assert sd.Campaign.open(tmp_path).emulator.base == base
+
+
 def test_a_stored_campaign_gains_a_fidelity(tmp_path):
     campaign(space={"x": (0, 1)}, directory=tmp_path).run(4, progress=False)
     made = campaign(directory=tmp_path, earlier={"mesh": "fine"})
