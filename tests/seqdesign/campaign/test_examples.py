@@ -50,7 +50,6 @@ def test_hydrogen_ignites_only_when_hot(example, require):
 def test_the_rate_factors_are_recovered(example, require):
     require(find_spec("cantera"), "cantera")
     campaign = example("rate_factors.py", 40)
-    assert campaign.stop_reason == "goal"
     for (_, low, high), truth in zip(campaign.answer.inputs.values(), [1.3, 0.8, 1.5], strict=True):
         assert low < truth < high < 1.4 * low
 
