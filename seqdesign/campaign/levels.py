@@ -51,7 +51,8 @@ def survey_sizes(setup: Setup, state: State, helps: list[bool | None], left: All
     for level in filter(helps.__getitem__, range(top)):
         has = len(_rows(setup, state, level, *_TAKEN))
         wanted = min(usual * 2 ** (1 - level / top), _SURVEY * _whole_cost(costs, left) / costs.each[level] / top)
-        sizes[level] = int(min(wanted, has + spare / costs.each[level] / top, has + (left.runs - 1) / 3 / top))
+        room = min(has + spare / costs.each[level] / top, has + (left.runs - 1) / top)
+        sizes[level] = int(min(wanted, room, (state.spent + left.runs) / 3 / top))
     return sizes
 
 

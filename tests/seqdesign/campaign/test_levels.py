@@ -107,6 +107,12 @@ def test_ask_hands_out_as_many_as_are_wanted_and_fills_the_space_only_with_a_che
     assert least <= len(levels(made)[20:].partition("f")[0]) <= most
 
 
+def test_a_level_that_costs_next_to_nothing_fills_the_space_with_only_a_third_of_a_budget_of_runs():
+    made = campaign(space={"x": (0, 1), "mesh": sd.Fidelity(MESH.values, costs=[1, 1000])})
+    made.run(42, callback=lambda made: len(made.history["runs"]) == 2, progress=False)
+    assert levels(made) == "c" * 7 + "f" * 7 + "c" * 7
+
+
 def test_the_first_design_pairs_the_levels_and_ask_hands_it_out_coarsest_first():
     made = campaign(None, {"x": (0, 1), "mesh": sd.Fidelity(["coarse", "middle", "fine"])}, initial=13)
     runs = made.ask(13)
