@@ -10,6 +10,7 @@ from scipy.stats import qmc
 import seqdesign as sd
 from experiments.benchmarks.figures import Figure, timed
 from experiments.rivals import Array, DeepGP
+from experiments.scores import relative_rmse
 
 
 def _ours(method: tuple[str, str], response: Any, start: Array, pool: Array, budget: int) -> Any:
@@ -40,7 +41,7 @@ def _compare(name: str, budget: int, iterations: int) -> list[Figure]:
     def measure(campaign: Any, warm_up: Any) -> tuple[float, float]:
         warm_up(response, start, pool, 22)
         seconds, model = timed(lambda: campaign(response, start, pool, budget))
-        return seconds, float(np.sqrt(np.mean((model.predict(test) - truth) ** 2)) / truth.std())
+        return seconds, relative_rmse(model.predict(test), truth)
 
     theirs, their_error = measure(partial(_theirs, iterations), partial(_theirs, 20))
     figures = []

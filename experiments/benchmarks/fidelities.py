@@ -12,8 +12,8 @@ import numpy as np
 import emulators
 import seqdesign as sd
 from experiments import pairs, solvers
-from experiments.assorted import Array
 from experiments.benchmarks.figures import Figure
+from experiments.scores import relative_rmse
 
 PRICE = 20
 SEEDS, MORE_SEEDS = 4, 12  # one campaign's error varies by a third, and a useless level changes it by less than that
@@ -100,17 +100,13 @@ CASES = (
 )
 
 
-def _error(model: Any, test: Array, truth: Array) -> float:
-    return float(np.sqrt(np.mean((model.predict(test) - truth) ** 2)) / truth.std())
-
-
 def _campaigns(case: Case, runs: int, size: int, seeds: int, more_seeds: int) -> list[Figure]:
     """With one seed, the campaigns start from the same fine runs."""
     space = sd.Space(case.inputs)
     test, levels = space.reference(size), case.inputs | {"level": sd.Fidelity(["coarse", "fine"], costs=[1, PRICE])}
     truth, figures = np.array([case.fine(**space.as_dict(row)) for row in test]), []
     alone = [
-        _error(sd.Campaign(space, case.fine, seed=seed).run(runs, progress=False), test, truth)
+        relative_rmse(sd.Campaign(space, case.fine, seed=seed).run(runs, progress=False).predict(test), truth)
         for seed in range(more_seeds)
     ]
     for what, simulator, count in (
@@ -118,7 +114,7 @@ def _campaigns(case: Case, runs: int, size: int, seeds: int, more_seeds: int) ->
         ("a useless level", case.useless, more_seeds),
     ):
         made = [sd.Campaign(levels, simulator, seed=k).run(cost=runs * PRICE, progress=False) for k in range(count)]
-        ratios = np.array([_error(each, test, truth) for each in made]) / alone[:count]
+        ratios = np.array([relative_rmse(each.predict(test), truth) for each in made]) / alone[:count]
         coarse = np.mean([sum(run.inputs["level"] == "coarse" for run in each.runs) for each in made])
         refused = sum(each.emulator.helps_[0] is False for each in made)
         detail = (
@@ -138,7 +134,7 @@ def _fits(pair: pairs.Pair, seeds: int) -> Figure:
         y, level = np.r_[pair.coarse(*coarse.T), pair.fine(*fine.T)], np.repeat([0, 1], [len(coarse), len(fine)])
         model = emulators.MultiFidelityGP(bounds=bounds).fit(np.r_[coarse, fine], y, level=level)
         alone, (low, high) = emulators.create(bounds=bounds).fit(fine, model.y_), model.interval(test)
-        ratios.append(_error(model, test, truth) / _error(alone, test, truth))
+        ratios.append(relative_rmse(model.predict(test), truth) / relative_rmse(alone.predict(test), truth))
         held.append(np.mean((low <= truth) & (truth <= high)))
     what = f"{pair.name}: error of a fit to both levels over the fine alone"
     return Figure(what, geometric_mean(ratios), f"coverage {np.mean(held):.2f}")

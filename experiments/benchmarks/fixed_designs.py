@@ -11,6 +11,7 @@ import emulators
 import seqdesign as sd
 from emulators.arrays import Matrix, Vector
 from experiments.benchmarks.figures import Figure
+from experiments.scores import relative_rmse
 
 _MODELS = ("stationary", "composite", "treed", "warped", "universal", "limit", "blind")
 _CASES = {"peak": 15, "xiong": 25, "wavy": 40, "exp2d": 60, "building2": 40, "well2": 60, "borehole": 80}
@@ -33,7 +34,7 @@ class Case(NamedTuple):
         return cls(X, problem(low + (high - low) * X), points, problem(low + (high - low) * points))
 
     def error(self, mean: Vector) -> float:
-        return float(np.sqrt(np.mean((mean - self.truth) ** 2)) / self.truth.std())
+        return relative_rmse(mean, self.truth)
 
 
 def _score(name: str, case: Case) -> tuple[float, float]:

@@ -9,6 +9,7 @@ import seqdesign as sd
 from experiments.assorted import Array
 from experiments.benchmarks.figures import Figure, timed
 from experiments.rivals import ScikitLearn
+from experiments.scores import relative_rmse
 from experiments.simulators import aquifer
 
 
@@ -29,7 +30,7 @@ def _compare(name: str, response: Callable[[Array], Array], runs: int, inputs: i
         timed(lambda: emulators.create().fit(X, y)),
         timed(lambda: ScikitLearn(1).fit(X, y)),
     )
-    ours, theirs = (np.sqrt(np.mean((each.predict(test) - truth) ** 2)) / truth.std() for each in (model, rival))
+    ours, theirs = (relative_rmse(each.predict(test), truth) for each in (model, rival))
     label = f"{name}, {runs} runs of {inputs} inputs"
     return [
         Figure(f"{label}: RMSE over scikit-learn's", ours / theirs, f"{ours:.3g} against {theirs:.3g}"),

@@ -1,11 +1,13 @@
 """Which strategy suits which emulator: the last error of each pair on the same campaigns."""
 
+from functools import cache
 from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
 
 import seqdesign as sd
+from experiments.rivals import Array
 from experiments.studies import designs, drawing
 from experiments.studies.findings import Findings, Row
 from experiments.studies.settings import Settings
@@ -44,12 +46,15 @@ def strategies(settings: Settings) -> Findings:
 def _last_error(
     settings: Settings, name: str, first: int, budget: int, method: tuple[str, str], options: dict[str, Any]
 ) -> float:
+    pool, test = _points(name)
+    shared = {"initial": designs.maximin(first), "candidates": pool, "validation": test}
+    result = settings.compare(name, {"": method}, budget=budget, repeats=settings.count(3), **shared, **options)
+    return geometric_mean(result.curve(name, "")[1][:, -1] / np.std(test[1]))
+
+
+@cache
+def _points(name: str) -> tuple[Array, tuple[Array, Array]]:
+    """The candidates and the test set, which are the same for each method."""
     problem = sd.problems.get(name)
     pool, test = (designs.draw(designs.shuffled(1000), problem, seed) for seed in (1001, 1002))
-    shared = {
-        "initial": designs.maximin(first),
-        "candidates": pool,
-        "validation": (truth := designs.truth(problem, test)),
-    }
-    result = settings.compare(name, {"": method}, budget=budget, repeats=settings.count(3), **shared, **options)
-    return geometric_mean(result.curve(name, "")[1][:, -1] / np.std(truth[1]))
+    return pool, designs.truth(problem, test)

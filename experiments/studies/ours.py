@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 import emulators
 import seqdesign as sd
 from experiments.rivals import Array, BoTorch, ScikitLearn
+from experiments.scores import relative_rmse
 from experiments.solvers import SOLVERS, Solver
 from experiments.studies import drawing
 from experiments.studies.findings import Findings, Row
@@ -62,7 +63,7 @@ def test_set(name: str, size: int) -> Arrays:
 
 
 def _error(test: Arrays, predicted: Array) -> float:
-    return float(np.sqrt(np.mean((predicted - test["y"]) ** 2)) / test["y"].std())
+    return relative_rmse(predicted, test["y"])
 
 
 def _design(solver: Solver, runs: int, seed: int) -> Array:

@@ -9,7 +9,7 @@ from emulators import Emulator
 from emulators.arrays import Rows
 from seqdesign.campaign.stopping import Allowance
 from seqdesign.choosing import Chooser
-from seqdesign.choosing.levels import Level, LevelChooser, verdicts, with_levels
+from seqdesign.choosing.levels import Level, LevelChooser, with_levels
 from seqdesign.journal.state import State, Status
 from seqdesign.setup import Setup
 from seqdesign.space.costs import Costs
@@ -42,17 +42,18 @@ def first_sizes(setup: Setup, costs: Costs, whole: Allowance, least: int) -> lis
 
 
 def survey_sizes(setup: Setup, state: State, helps: list[bool | None], left: Allowance) -> list[int]:
-    """How many runs each level should have in all, before more of the finest are chosen one by one."""
-    top, costs = setup.space.top, Costs(setup.space, state.runs)
-    if setup.initial is not None:
+    """How many runs each level should have before more of the finest are chosen one by one; 0 if it has them."""
+    if setup.initial is not None or state.planned:
         return []
+    top, costs = setup.space.top, Costs(setup.space, state.runs)
     usual, spare = setup.chooser.goal.first_size(setup.space.finest), left.cost - costs.each[top]
     sizes = [0] * (top + 1)
     for level in filter(helps.__getitem__, range(top)):
         has = len(_rows(setup, state, level, *_TAKEN))
         wanted = min(usual * 2 ** (1 - level / top), _SURVEY * _whole_cost(costs, left) / costs.each[level] / top)
         room = min(has + spare / costs.each[level] / top, has + (left.runs - 1) / top)
-        sizes[level] = int(min(wanted, room, (state.spent + left.runs) / 3 / top))
+        size = int(min(wanted, room, (state.spent + left.runs) / 3 / top))
+        sizes[level] = size if size > has else 0
     return sizes
 
 
@@ -82,6 +83,7 @@ def next_points(
     state: State,
     chooser: Chooser,
     models: Mapping[str, Emulator],
+    helps: list[bool | None],
     first: list[Point],
     n: int,
     left: Allowance,
@@ -93,7 +95,6 @@ def next_points(
     """
     space, top, costs = setup.space, setup.space.top, Costs(setup.space, state.runs)
     steering, points = chooser.goal.steering(models), list(first)
-    helps = verdicts(steering, top)
     done, failed = _rows(setup, state, top, "done"), _rows(setup, state, top, "failed")
     while len(points) < n:
         runs, cost = left.runs - len(points), left.cost - sum(map(costs.of, points))

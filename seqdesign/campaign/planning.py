@@ -86,9 +86,10 @@ def plan_next(setup: Setup, state: State, models: Mapping[str, Emulator], n: int
     if chooser is None:
         return []
     if space.fidelity:
-        sizes = levels.survey_sizes(setup, state, verdicts(chooser.goal.steering(models), space.top), left)
-        survey = _first_points(setup, state, sizes) if any(sizes) and not state.planned else []
-        points = levels.next_points(setup, state, chooser, models, survey, n, left, _generator(setup, state))
+        helps = verdicts(chooser.goal.steering(models), space.top)
+        sizes = levels.survey_sizes(setup, state, helps, left)
+        survey = _first_points(setup, state, sizes) if any(sizes) else []
+        points = levels.next_points(setup, state, chooser, models, helps, survey, n, left, _generator(setup, state))
         return [{"event": "plan", "points": points}] if points else []
     # An excluded run is neither known nor failed. Counted as pending, its very inputs are not run again.
     pending = [*(run.inputs for run in state.having("pending", "excluded")), *state.planned]

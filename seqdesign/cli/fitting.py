@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 import emulators
 import seqdesign as sd
 import strategies
-from emulators.fidelity import VERDICTS
 from seqdesign.campaign_file.building import emulator_name, known_name
 from seqdesign.campaign_file.outputs import transform_name
 from seqdesign.choosing import Chooser
@@ -59,7 +58,7 @@ def fit(
         check_destination(path, keep=Path(study.source))
     if study.levels and not study.finest.any():
         raise ValueError(f"{study.source} has no finished run at the finest level. List it last in --fidelity.")
-    model = _fitted(study, _unfitted(study, emulator, noisy, seed), scale)
+    model = _fitted(study, _unfitted(study, emulator, noisy, seed).clone(**scale))
     if save:
         model.save(save)
         say(f"Saved {save}.")
@@ -67,6 +66,8 @@ def fit(
     print(f"Output: {study.output}\nInputs: {', '.join(study.space.names)}")
     print(f"Emulator: {model.name}, fitted to {count(len(study.y), 'run')}{failed}")
     if study.levels and isinstance(model, emulators.MultiFidelityGP):
+        from emulators.fidelity import VERDICTS
+
         for level, helps in model.helps_.items():
             runs = count(int(np.sum(study.level == level)), "run")
             print(f"{study.levels.name} = {study.levels.fidelity.values[level]}: {runs}, {VERDICTS[helps]}")
@@ -119,8 +120,7 @@ def suggest(
         models = {
             name: _fitted(
                 study._replace(output=name, y=y),
-                goal.emulator_for(name, model),
-                scale if name == study.output else {},
+                goal.emulator_for(name, model).clone(**scale if name == study.output else {}),
             )
             for name, y in study.outputs.items()
         }
@@ -143,8 +143,8 @@ def _unfitted(study: Study, emulator: str, noisy: bool, seed: int) -> "emulators
     return emulators.create(emulator_name(emulator), bounds=study.space.inputs, seed=seed, **options)
 
 
-def _fitted(study: Study, model: "emulators.Emulator", scale: dict[str, Any]) -> "emulators.Emulator":
-    model, levels = model.clone(**scale), dict[str, Any]()
+def _fitted(study: Study, model: "emulators.Emulator") -> "emulators.Emulator":
+    levels: dict[str, Any] = {}
     if study.levels:
         model, levels = emulators.MultiFidelityGP.over(model), {"level": study.level}
 
@@ -178,6 +178,7 @@ def _cross_validate(study: Study, model: "emulators.Emulator", folds: int) -> "e
         f"Cross-validation ({found.folds} refits): RMSE {found.cross_validation.rmse:.3g}, Q² {found.q2:.4f}; "
         f"95% intervals hold {found.coverage:.0%} of the {'runs' if study.grid is None else 'points'}"
     )
-    if far := [_lines(study, study.finest)[i] for i in found.flagged if abs(found.residuals[i]) > 3]:
+    lines = _lines(study, study.finest)
+    if far := [lines[i] for i in found.flagged if abs(found.residuals[i]) > 3]:
         print(f"Off by more than 3 sd, worst first: {numbered('line', far)}")
     return found

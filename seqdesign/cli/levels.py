@@ -6,10 +6,9 @@ import numpy as np
 
 from emulators.arrays import Indices
 from seqdesign.names import quoted
-from seqdesign.space import Choice, Fidelity, Space
+from seqdesign.space import Fidelity
 from seqdesign.tables import Columns
 from seqdesign.tables.numerals import to_number
-from seqdesign.tables.runs import input_rows
 
 
 class LevelColumn(NamedTuple):
@@ -29,5 +28,5 @@ def level_column(table: Columns, name: str, texts: list[str]) -> LevelColumn:
         fidelity = Fidelity(texts if None in numbers else [int(x) if x and x % 1 == 0 else x for x in numbers])
     except ValueError as error:
         raise ValueError(f"--fidelity {quoted(name)}: {error}") from None
-    values = input_rows(table, Space({name: Choice(fidelity.values)}))[:, 0].tolist()
+    values = table.choices(name, fidelity.values)
     return LevelColumn(name, fidelity, np.array([fidelity.values.index(value) for value in values], np.intp))

@@ -43,12 +43,8 @@ class Study(NamedTuple):
     levels: LevelColumn | None
     """Of the runs that have `ended`. Then `space` lacks it, and `failed` and `pending` are of the finest level."""
     level: Indices
-    """Of each row of `X`."""
-
-    @property
-    def finest(self) -> NDArray[np.bool_]:
-        """Which rows of `X` are of the finest level: without a fidelity, all."""
-        return self.level == (len(self.levels.fidelity.values) - 1 if self.levels else 0)
+    finest: NDArray[np.bool_]
+    """The level of each row of `X`, and whether that is the finest: without a fidelity, each is."""
 
 
 def read_study(
@@ -126,6 +122,7 @@ def read_study(
         curves[0] if curves else None,
         levels._replace(level=level[~aside]) if levels else None,
         level[done],
+        finest[done],
     )
 
 

@@ -64,6 +64,7 @@ def test_each_starter_runs_as_it_stands(kind, cli):
     assert cli("init", "wing", "--for", kind).code == 0
     assert [cli(command, "wing").code for command in ("run", "report")] == [0, 0]
     assert status(cli, "wing")["stop_reason"] in ("budget", "cost", "goal") and not status(cli, "wing")["failed"]
+    assert kind != "surface" or status(cli, "wing")["done"] == 40
 
 
 def test_the_ngspice_example_runs_from_its_file_alone(cli, require):
